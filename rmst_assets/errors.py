@@ -1,0 +1,19 @@
+"""Errors that a user can act on. Each message names the cause and the remedy."""
+
+
+class RmstError(Exception):
+    """Something outside the study and its data went wrong: a busy warehouse, a full disk."""
+
+    exit_status = 3
+
+
+class StudyError(RmstError):
+    """The study file cannot be read as asked."""
+
+    exit_status = 2
+
+
+class SourceError(RmstError):
+    """A source cannot be read as asked."""
+
+    exit_status = 2

@@ -1,0 +1,7 @@
+"""The study file: its model, its errors, and the columns it asks for."""
+
+from rmst_assets.study.columns import ColumnUse, column_uses
+from rmst_assets.study.model import Study
+from rmst_assets.study.sections import Source
+
+__all__ = ["ColumnUse", "Source", "Study", "column_uses"]

@@ -1,0 +1,186 @@
+"""A whole study, and the rules that span its sections."""
+
+import hashlib
+import os
+import re
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
+
+from rmst_assets.study import sections as s
+from rmst_assets.study.problems import explain
+from rmst_assets.study.reading import parse, read_text
+from rmst_assets.wording import nearest, quoted, slug
+
+ONLY_TABLE = "subjects"
+MAX_COVARIATES = 500
+MAX_TABLES = 50
+# These decide when and where a study runs, never what it finds.
+_OPERATIONAL = {"output", "schedule", "timezone", "freshness", "sensor"}
+
+
+class Study(s.Section):
+    """One study, as its YAML file describes it. Make one with `Study.from_file`."""
+
+    name: str = Field(description="Letters, digits, _ and -. Starts every asset key.")
+    data: dict[s.Name, s.Source] = Field(
+        min_length=1,
+        max_length=MAX_TABLES,
+        description="One source, or table names with their sources. The first lists the subjects.",
+    )
+    id: s.Name | None = Field(None, description="The subject's id column. With one table: the row number.")
+    include: tuple[s.Rule, ...] = Field((), description="Eligibility rules, applied in order.")
+    exposure: s.Exposure
+    outcome: s.Outcome
+    tau: float = Field(gt=0, description="The horizon, in the outcome's unit.")
+    covariates: s.Names = Field(min_length=1, max_length=MAX_COVARIATES, description="Baseline confounders.")
+    categorical: s.Names = Field((), description="Covariates whose numbers are codes.")
+    missing: s.Missing = Field(default_factory=s.Missing)
+    propensity: s.Propensity = Field(default_factory=s.Propensity)
+    matching: s.Matching = Field(default_factory=s.Matching)
+    balance: s.Balance = Field(default_factory=s.Balance)
+    variance: Literal["murray", "hosmer"] = Field("murray", description="Each arm's variance.")
+    confidence: float = Field(0.95, ge=0.5, lt=1, description="The interval's level.")
+    sensitivity: s.Sensitivity = Field(default_factory=s.Sensitivity)
+    comparators: bool = Field(True, description="Also run IPTW RMST, RMST regression and IPTW Cox.")
+    drift: s.Drift = Field(default_factory=s.Drift)
+    expectations: s.Names = Field((), description="Your own Great Expectations suites, as JSON or YAML.")
+    report: s.Report = Field(default_factory=s.Report)
+    sensor: s.Sensor = Field(default_factory=s.Sensor)
+    schedule: s.Name | None = Field(None, description="A cron expression for regular refreshes.")
+    timezone: s.Name = Field("UTC", description="The schedule's time zone, such as Europe/Paris.")
+    freshness: s.Freshness | None = None
+    output: s.Name = Field("results", description="The folder for the warehouse and the results.")
+
+    _file: Path = PrivateAttr()
+    _text: str = PrivateAttr()
+    _output: Path | None = PrivateAttr(None)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], *, output: str | os.PathLike[str] | None = None) -> Self:
+        """Read and validate a study file, or raise `StudyError`. `output` overrides the file's own."""
+        file = Path(path).expanduser().absolute()
+        return cls._from_text(read_text(file), file, Path(output).expanduser().resolve() if output else None)
+
+    @classmethod
+    def _from_text(cls, text: str, file: Path, output: Path | None) -> Self:
+        content, lines = parse(text, file)
+        try:
+            study = cls.model_validate(content)
+        except ValidationError as error:
+            raise explain(error, cls, file, lines) from None
+        study._file, study._text, study._output = file, text, output
+        return study
+
+    def reread(self, text: str | None = None) -> Self:
+        """The study as its file now stands, or as it stood with `text`."""
+        return self._from_text(read_text(self._file) if text is None else text, self._file, self._output)
+
+    @property
+    def file(self) -> Path:
+        return self._file
+
+    @property
+    def text(self) -> str:
+        return self._text
+
+    @property
+    def output_folder(self) -> Path:
+        return self._output or self.locate(self.output).resolve()
+
+    def locate(self, path: str) -> Path:
+        """A path from the study file, made absolute."""
+        return self._file.parent / Path(path).expanduser()
+
+    @property
+    def digest(self) -> str:
+        """A hash of every setting that can change a result. Comments and layout do not count."""
+        return hashlib.sha256(self.model_dump_json(exclude=_OPERATIONAL).encode()).hexdigest()
+
+    @field_validator("name")
+    @classmethod
+    def _name_is_safe(cls, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
+            example = slug(name) or "my_study"
+            raise ValueError(f"use up to 64 letters, digits, _ and -, such as '{example}'")
+        return name
+
+    @field_validator("data", mode="before")
+    @classmethod
+    def _name_the_only_table(cls, data: Any) -> Any:
+        is_source = isinstance(data, dict) and {"path", "duckdb", "url_env"} & data.keys()
+        return {ONLY_TABLE: data} if isinstance(data, str) or is_source else data
+
+    @field_validator("schedule")
+    @classmethod
+    def _is_cron(cls, schedule: str | None) -> str | None:
+        if schedule is not None:
+            from cronsim import CronSim, CronSimError
+
+            try:
+                if len(schedule.split()) != 5:
+                    raise CronSimError
+                CronSim(schedule, datetime.now())
+            except CronSimError:
+                raise ValueError("write five cron fields, such as '0 6 * * 1' for Mondays at 6") from None
+        return schedule
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_zone(cls, zone: str) -> str:
+        from zoneinfo import available_timezones
+
+        if zone not in (known := available_timezones()):
+            raise ValueError(f"this is not a time zone such as Europe/Paris.{nearest(zone, known)}")
+        return zone
+
+    @model_validator(mode="after")
+    def _tables_agree(self) -> Self:
+        if len(self.data) > 1 and self.id is None:
+            raise ValueError("several tables need `id`, the column that joins them")
+        if events := self.outcome.events:
+            if events.table not in self.data:
+                raise ValueError(
+                    f"`outcome.events.table` is '{events.table}', but `data` has {quoted(self.data)}"
+                )
+            if events.table == next(iter(self.data)):
+                raise ValueError("the first table under `data` lists the subjects; put the events after it")
+        return self
+
+    @model_validator(mode="after")
+    def _covariates_agree(self) -> Self:
+        known = [name.casefold() for name in self.covariates]
+        if twice := [name for name in self.covariates if known.count(name.casefold()) > 1]:
+            raise ValueError(f"`covariates` lists '{twice[0]}' twice")
+        terms = self.propensity
+        for key, names in {
+            "categorical": self.categorical,
+            "propensity.squares": terms.squares,
+            "propensity.logs": terms.logs,
+            "propensity.splines": terms.splines,
+            "propensity.interactions": [name for pair in terms.interactions for name in pair],
+        }.items():
+            for name in names:
+                if name.casefold() not in known:
+                    hint = nearest(name, self.covariates)
+                    raise ValueError(f"`{key}` names '{name}', which is not under `covariates`.{hint}")
+        if both := {v.casefold() for v in self.exposure.exposed} & {
+            v.casefold() for v in self.exposure.unexposed or ()
+        }:
+            raise ValueError(f"`exposure` lists {quoted(sorted(both))} as both exposed and unexposed")
+        return self
+
+    @model_validator(mode="after")
+    def _design_is_blind(self) -> Self:
+        outcome = self.outcome
+        ends = (outcome.time, outcome.event, outcome.last_seen, *outcome.event_dates)
+        outcomes = {name.casefold() for name in ends if name}
+        for name in (*self.covariates, *self.matching.exact):
+            if name.casefold() in outcomes:
+                raise ValueError(
+                    f"'{name}' is part of the outcome, so the design may not use it; "
+                    "take it out of `covariates` and `matching.exact`"
+                )
+        return self

@@ -1,0 +1,263 @@
+"""The sections of a study file. Field descriptions become the editor's help, through the JSON Schema."""
+
+import math
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
+
+DAYS_PER_UNIT = {"days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+def _as_date(value: Any) -> Any:
+    try:
+        return date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError("write the date as year-month-day, such as 2020-12-31") from None
+
+
+def _as_bound(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    try:
+        bound = float(value)
+    except ValueError:
+        try:
+            return date.fromisoformat(value)
+        except ValueError:
+            raise ValueError("write a number, or a date such as 2020-12-31") from None
+    if not math.isfinite(bound):
+        raise ValueError("write a finite number")
+    return bound
+
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
+Values = Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_as_list)]
+Bound = Annotated[float | date, BeforeValidator(_as_bound)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        defer_build=True,
+    )
+
+
+class Source(Section):
+    """Where one table is, and how it is spelled."""
+
+    path: Name | None = Field(None, description="A file or a glob, relative to the study file.")
+    duckdb: Name | None = Field(None, description="A DuckDB file that holds `table`.")
+    url_env: Name | None = Field(None, description="The environment variable with a PostgreSQL address.")
+    table: Name | None = Field(None, description="The database's table or view, as name or schema.name.")
+    sheet: Name | None = Field(None, description="The sheet of an Excel workbook.")
+    header_row: int | None = Field(None, ge=1, description="The row with the column names, from 1.")
+    encoding: Name | None = Field(None, description="Such as utf-8, utf-16 or windows-1252.")
+    delimiter: str | None = Field(None, min_length=1, description="One character, or `tab`.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    date_format: Name | None = Field(None, description="Such as %d/%m/%Y.")
+    na_values: Annotated[tuple[str, ...], BeforeValidator(_as_list)] | None = Field(
+        None, description="Every spelling of a missing value. An empty cell is always missing."
+    )
+    asset: Values | None = Field(None, description="The key of the Dagster asset that makes this table.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return {"path": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if sum(place is not None for place in (self.path, self.duckdb, self.url_env)) != 1:
+            raise ValueError("give exactly one of `path`, `duckdb` and `url_env`")
+        if (self.path is None) != (self.table is not None):
+            raise ValueError("`table` goes with `duckdb` or `url_env`, and each of those needs it")
+        if self.url_env and not self.url_env.isidentifier():
+            raise ValueError("give `url_env` the name of an environment variable, not the address itself")
+        return self
+
+
+class Rule(Section):
+    """An eligibility rule. A subject with no value in the column does not meet it."""
+
+    column: Name
+    values: Values | None = Field(None, description="Keep subjects with one of these values.")
+    min: Bound | None = Field(None, description="Keep subjects at or above this number or date.")
+    max: Bound | None = Field(None, description="Keep subjects at or below this number or date.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        bounds: list[Any] = [bound for bound in (self.min, self.max) if bound is not None]
+        if bool(bounds) == (self.values is not None):
+            raise ValueError("give either `values`, or `min` and/or `max`")
+        if type(bounds[0] if bounds else None) is not type(bounds[-1] if bounds else None):
+            raise ValueError("`min` and `max` must both be numbers or both be dates")
+        if bounds and bounds[0] > bounds[-1]:
+            raise ValueError("`min` is above `max`")
+        return self
+
+    @property
+    def is_on_dates(self) -> bool:
+        return isinstance(self.min, date) or isinstance(self.max, date)
+
+
+class Exposure(Section):
+    """Who is exposed, at the start of follow-up."""
+
+    column: Name
+    exposed: Values = Field(description="The value, or values, of exposed subjects.")
+    unexposed: Values | None = Field(None, description="Where given, all other values are excluded.")
+
+
+class Events(Section):
+    """A table with a row per event."""
+
+    table: Name = Field(description="Its name under `data`.")
+    date: Name = Field(description="The column with the event's date.")
+    type: Name | None = Field(None, description="The column that says what kind of event a row is.")
+    values: Values | None = Field(None, description="The kinds that count.")
+
+    @model_validator(mode="after")
+    def _type_with_values(self) -> Self:
+        if (self.type is None) != (self.values is None):
+            raise ValueError("`type` and `values` go together; leave both out if every row is an event")
+        return self
+
+
+class Outcome(Section):
+    """Follow-up: either `time` and `event`, or dates from `start`."""
+
+    time: Name | None = Field(None, description="The column with the follow-up time.")
+    event: Name | None = Field(None, description="The column that says whether it ended in the event.")
+    event_values: Values | None = Field(None, description="The values that mean an event.")
+    start: Name | None = Field(None, description="The column with the date on which follow-up starts.")
+    event_dates: Names = Field((), description="Columns with an event's date. The earliest counts.")
+    events: Events | None = None
+    last_seen: Name | None = Field(None, description="The column that ends follow-up without an event.")
+    censor_dates: Names = Field((), description="Columns with dates after which no event counts.")
+    study_end: Annotated[date, BeforeValidator(_as_date)] | None = Field(
+        None, description="A date after which no event counts."
+    )
+    unit: Name | None = Field(None, description="days, weeks, months or years; with `time`, any label.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        date_keys = ("start", "event_dates", "events", "last_seen", "censor_dates", "study_end")
+        on_dates = [key for key in date_keys if getattr(self, key)]
+        on_time = [key for key in ("time", "event", "event_values") if getattr(self, key)]
+        if on_dates and on_time:
+            raise ValueError(f"`{on_time[0]}` and `{on_dates[0]}` do not go together; use times or dates")
+        if not on_dates:
+            if not (self.time and self.event):
+                raise ValueError("give `time` and `event`, or dates from `start`")
+        elif not self.start:
+            raise ValueError("follow-up from dates needs `start`")
+        elif not (self.event_dates or self.events):
+            raise ValueError("follow-up from dates needs `event_dates` or `events`")
+        elif not (self.last_seen or self.censor_dates or self.study_end):
+            raise ValueError("say where follow-up ends, with `last_seen`, `censor_dates` or `study_end`")
+        elif self.time_unit not in DAYS_PER_UNIT:
+            raise ValueError("with dates, `unit` is days, weeks, months or years")
+        return self
+
+    @property
+    def time_unit(self) -> str:
+        return self.unit or ("days" if self.start else "time units")
+
+
+class Missing(Section):
+    """What to do about missing values."""
+
+    max_fraction: Fraction = Field(0.05, description="More missing than this blocks the study.")
+    action: Literal["exclude", "indicator"] = Field("exclude", description="For missing covariates.")
+
+
+class Propensity(Section):
+    """Extra terms of the propensity model."""
+
+    squares: Names = ()
+    logs: Names = ()
+    splines: Names = ()
+    interactions: tuple[tuple[Name, Name], ...] = ()
+
+
+class Matching(Section):
+    """The matched design."""
+
+    caliper: float | None = Field(None, gt=0, description="In standard deviations of the score.")
+    exact: Names = Field((), description="Columns on which a pair must agree.")
+    ratio: int = Field(1, ge=1, le=100, description="Controls per exposed subject.")
+    scale: Literal["logit", "probability"] = Field("logit", description="The scale of distances.")
+    seed: int = Field(0, ge=0, lt=2**32, description="Breaks ties between equal scores.")
+
+
+class Balance(Section):
+    """The gate before the estimate."""
+
+    max_smd: float = Field(0.1, gt=0, description="A larger absolute SMD after matching blocks.")
+
+
+class Sensitivity(Section):
+    """The grid of hidden confounders."""
+
+    max: float | None = Field(None, ge=1.5, le=1000, description="The largest ratio on both axes.")
+    steps: int = Field(41, ge=2, le=500, description="Values per axis; 1 and 1.5 are always among them.")
+
+
+DriftCheck = Literal["subjects", "events", "follow_up", "exposure", "missing", "covariates", "categories"]
+
+
+class Drift(Section):
+    """How far a refresh may move from the last published cohort."""
+
+    action: Literal["warn", "block"] = Field("warn", description="What every drift check does.")
+    block: Annotated[tuple[DriftCheck, ...], BeforeValidator(_as_list)] = Field(
+        (), description="Drift checks that block whatever `action` says."
+    )
+    max_subjects_lost: Fraction = Field(0.01, description="The share of subjects that may vanish.")
+    max_events_lost: Fraction = Field(0, description="The share of events that may vanish.")
+    max_follow_up_shrunk: Fraction = Field(0.01, description="The share whose follow-up may shrink.")
+    max_exposure_shift: Fraction = Field(0.05, description="The change in the share exposed.")
+    max_missing_shift: Fraction = Field(0.02, description="The change in a column's share missing.")
+    max_covariate_shift: float = Field(0.25, gt=0, description="In standard deviations.")
+
+
+class Freshness(Section):
+    """How old the last refresh may be before Dagster flags it."""
+
+    fail_after_hours: float = Field(gt=0, le=1e6)
+    warn_after_hours: float | None = Field(None, gt=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_hours(cls, value: Any) -> Any:
+        return {"fail_after_hours": value} if isinstance(value, str | int | float) else value
+
+    @model_validator(mode="after")
+    def _warns_first(self) -> Self:
+        if self.warn_after_hours and self.warn_after_hours >= self.fail_after_hours:
+            raise ValueError("`warn_after_hours` must be below `fail_after_hours`")
+        return self
+
+
+class Sensor(Section):
+    """The watch on the sources and the study file."""
+
+    enabled: bool = Field(True, description="Whether the sensor starts switched on.")
+    interval_seconds: int = Field(10, ge=1, description="How often it looks.")
+    settle_seconds: float = Field(10, ge=0, description="How long a file must rest before it is read.")
+
+
+class Report(Section):
+    """The report."""
+
+    min_cell_count: int = Field(5, ge=0, description="A smaller count, other than 0, is hidden.")
