@@ -1,0 +1,63 @@
+"""What landing found out about each table and column. These round-trip through JSON."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from rmst_assets.wording import listed
+
+Kind = Literal["number", "date", "text"]
+
+
+@dataclass(frozen=True)
+class LandedColumn:
+    """How one column is spelled: all that dbt needs to cast it."""
+
+    alias: str
+    name: str  # as the header spells it
+    kind: Kind
+    na_values: tuple[str, ...] = ()  # the missing markers that are in force and were seen
+    na_was_guessed: bool = False  # a default marker was read as missing in a text column
+    decimal: Literal[".", ","] = "."
+    thousands: str = ""  # characters to remove before the cast
+    number_pattern: str = ""  # what a number must match in full; empty where the cast is strict enough
+    date_formats: tuple[str, ...] = ()  # for strptime, in order; empty where every cell is YYYY-MM-DD
+    labels: dict[str, str] = field(default_factory=dict)  # code -> label
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Evenly spaced rows of one file: `row_number` stands on `file_row`, and the next one `step` below."""
+
+    file: str
+    row_number: int
+    file_row: int
+    step: int = 1
+
+
+@dataclass(frozen=True)
+class LandedTable:
+    """One table of the study, as it was read."""
+
+    name: str
+    relation: str  # subjects, events, joined_1, ...
+    location: str  # never a database's address
+    digest: str
+    rows: int
+    columns: tuple[LandedColumn, ...] = ()
+    guesses: dict[str, Any] = field(default_factory=dict)
+    stretches: tuple[Stretch, ...] = ()
+
+    def where(self, row_numbers: Sequence[int]) -> str:
+        """Rows as a spreadsheet numbers them, header and blank rows counted: "a.csv, rows 12 and 40"."""
+        stretches = self.stretches or (Stretch(self.location, 1, 1),)
+        starts = [stretch.row_number for stretch in stretches]
+        by_file: dict[str, list[int]] = {}
+        for number in sorted(set(row_numbers)):
+            at = stretches[max(bisect_right(starts, number) - 1, 0)]
+            by_file.setdefault(at.file, []).append(at.file_row + (number - at.row_number) * at.step)
+        places = [
+            f"{file}, row{'s' if len(rows) > 1 else ''} {listed(rows)}" for file, rows in by_file.items()
+        ]
+        return "; ".join(places) or self.location
