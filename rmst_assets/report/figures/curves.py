@@ -1,0 +1,124 @@
+"""Figures over follow-up time: the matched survival curves, and the difference against tau."""
+
+from typing import Any
+
+import numpy as np
+
+from rmst_assets.report import formats, summaries
+from rmst_assets.report.figures import Material, lettering
+from rmst_assets.report.figures.sheet import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    MARGIN,
+    ORANGE,
+    PALE_BLUE,
+    PALE_ORANGE,
+    RIGHT,
+    SIZE,
+    SMALL,
+    Sheet,
+    padded,
+    ticks,
+)
+from rmst_assets.report.formats import ARMS, Result, fixed, typeset
+from rmst_assets.wording import number
+
+# Finer than the eye or a printer resolves, and the same for any size of cohort.
+_STEPS = 500
+_LINES: dict[str, dict[str, Any]] = {
+    "exposed": {"color": ORANGE, "linewidth": 1.7},
+    "unexposed": {"color": BLUE, "linewidth": 1.5, "linestyle": (0, (4, 1.2))},
+}
+_GAINED: dict[str, Any] = {"facecolor": PALE_ORANGE, "linewidth": 0}
+_LOST: dict[str, Any] = {"facecolor": PALE_BLUE, "linewidth": 0}
+
+
+def _difference(estimate: Result) -> str:
+    limits = (estimate[name] for name in ("difference", "ci_low", "ci_high"))
+    return typeset(formats.with_interval(*limits, formats.precision(estimate)))
+
+
+def _time_labels(tau: float) -> list[str]:
+    *times, last = (number(time) for time in summaries.risk_times(tau))
+    return [*times, f"τ = {last}" if len(last) < 7 else last]
+
+
+def survival(sheet: Sheet, material: Material) -> None:
+    estimate, table = material.result["estimate"], material.tables["survival_curves"]
+    tau, decimals = estimate["tau"], formats.precision(estimate)
+    times = np.linspace(0, tau, _STEPS + 1)
+    shares = {arm: 100 * summaries.Curve(table, arm).survival(times) for arm in ARMS}
+    ours, theirs = shares.values()
+    risk = summaries.at_risk(table, tau, material.limit)
+
+    sheet.heading("Free of the event, in the matched sample")
+    keys = [
+        (f"{arm.capitalize()}: RMST {fixed(estimate[f'rmst_{arm}'], decimals)}", _LINES[arm]) for arm in ARMS
+    ]
+    sheet.legend(keys)
+    sheet.y -= 0.08
+    areas = [
+        ("Time gained by the exposed", _GAINED, ours > theirs),
+        ("Time lost by the exposed", _LOST, ours < theirs),
+    ]
+    sheet.legend([(label, style) for label, style, where in areas if where.any()])
+    left = MARGIN + 0.85 + max(lettering.width(str(risk[0][arm]), SMALL) for arm in ARMS) / 2
+    right = RIGHT - 0.35
+    axes = sheet.panel(left, right, 2.7, f"Follow-up ({estimate['unit']})")
+    axes.fill_between(times, np.maximum(ours, theirs), theirs, step="post", **_GAINED)
+    axes.fill_between(times, np.minimum(ours, theirs), theirs, step="post", **_LOST)
+    for arm in reversed(ARMS):
+        # Only the corners, so that a dashed line keeps its rhythm and the file stays small.
+        keep = np.r_[True, np.diff(shares[arm])[:-1] != 0, True]
+        axes.plot(times[keep], shares[arm][keep], drawstyle="steps-post", clip_on=False, **_LINES[arm])
+    axes.axvline(tau, color=GREY, linewidth=0.8, linestyle=":", clip_on=False)
+    fall = 100 - min(ours[-1], theirs[-1])
+    floor = 0 if fall > 45 or not fall else 100 - 1.25 * fall
+    axes.set(xlim=(0, tau), ylim=(floor, 100 + 0.02 * (100 - floor)))
+    marks, labels = ticks(floor, 100)
+    axes.set_yticks(marks, [f"{label}%" for label in labels])
+    axes.set_xticks([row["time"] for row in risk], _time_labels(tau))
+    axes.grid(axis="y")
+
+    sheet.text(MARGIN, sheet.y, "Number at risk", SMALL, bold=True)
+    for arm in ARMS:
+        sheet.y += 0.19
+        sheet.text(MARGIN, sheet.y, arm.capitalize(), SMALL, color=COLOURS[arm])
+        for row in risk:
+            sheet.text(left + (right - left) * row["time"] / tau, sheet.y, str(row[arm]), SMALL, ha="center")
+    sheet.y += 0.16
+    sheet.note(
+        f"Time gained less time lost, with its {formats.level(estimate['confidence'])} CI: "
+        f"{_difference(estimate)} {estimate['unit']}."
+        + (" The vertical axis does not start at zero." if floor else "")
+    )
+    sheet.estimand(estimate, material.limit)
+
+
+def tau_curve(sheet: Sheet, material: Material) -> None:
+    estimate, table = material.result["estimate"], material.tables["tau_curve"]
+    tau, unit = estimate["tau"], estimate["unit"]
+    # Up to a horizon of zero there is no area, so every curve starts at the origin.
+    taus, middle, low, high = (
+        np.append(0, summaries.column(table, name)) for name in ("tau", "difference", "ci_low", "ci_high")
+    )
+    line: dict[str, Any] = {"color": BLUE, "linewidth": 1.7}
+    point: dict[str, Any] = {"marker": "o", "color": INK, "linestyle": ""}
+    sheet.heading(f"RMST difference, exposed minus unexposed ({unit})")
+    band = f"Pointwise {formats.level(estimate['confidence'])} CI"
+    sheet.legend([("Difference", line), (band, _LOST), (f"At τ: {_difference(estimate)}", point)])
+    span = padded([value for value in (*middle, *low, *high) if np.isfinite(value)])
+    marks, labels = ticks(*span)
+    left = MARGIN + 0.15 + max(lettering.width(label, SIZE) for label in labels)
+    axes = sheet.panel(left, RIGHT - 0.35, 2.3, f"Horizon ({unit})")
+    axes.fill_between(taus, low, high, **_LOST)
+    axes.axhline(0, color=GREY, linewidth=0.9)
+    axes.plot(taus, middle, **line)
+    axes.plot([tau], [estimate["difference"]], clip_on=False, **point)
+    axes.set(xlim=(0, tau), ylim=span)
+    axes.set_xticks(summaries.risk_times(tau), _time_labels(tau))
+    axes.set_yticks(marks, labels)
+    axes.grid(axis="y")
+    sheet.estimand(estimate, material.limit)

@@ -1,0 +1,143 @@
+"""Forest plots: the estimators side by side, and the estimate across refreshes."""
+
+import math
+from dataclasses import dataclass
+
+from rmst_assets.report import formats, summaries
+from rmst_assets.report.figures import Material, lettering
+from rmst_assets.report.figures.sheet import (
+    BLUE,
+    GREY,
+    INK,
+    MARGIN,
+    PAPER,
+    RIGHT,
+    SIZE,
+    SMALL,
+    Sheet,
+    leading,
+    padded,
+    ticks,
+)
+from rmst_assets.report.formats import Row, is_number, typeset
+from rmst_assets.wording import number
+
+_MOST_REFRESHES = 15
+_LEFT, _TEXT = 2.15, 1.9
+
+
+@dataclass(frozen=True)
+class _Line:
+    label: str
+    detail: str
+    text: str
+    limits: tuple[float, ...]  # the estimate, then its interval; empty where there is nothing to plot
+    is_main: bool = False
+
+
+def _line(label: str, detail: str, row: Row, decimals: int, is_main: bool = False) -> _Line:
+    limits = (row["estimate"], row["ci_low"], row["ci_high"])
+    if not is_number(limits[0]):
+        return _Line(label, detail, "not computed", ())
+    text = typeset(formats.with_interval(*limits, decimals))
+    return _Line(label, detail, text, limits if all(map(is_number, limits)) else limits[:1], is_main)
+
+
+def _ratio_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
+    """Round ratios at their logarithms, working outwards from 1 and leaving room for each label."""
+    decades = [10.0**power for power in range(-12, 13)]
+    chosen: list[float] = []
+    for ratio in (1, 2, 0.5, *decades, 5, 0.2, 1.5, 0.7, 3, 0.3, 1.2, 0.8, 1.1, 0.9, 1.05, 0.95, 1.02, 0.98):
+        at = math.log(ratio)
+        if low <= at <= high and all(abs(at - math.log(other)) > (high - low) / 5 for other in chosen):
+            chosen.append(ratio)
+    chosen.sort()
+    return [math.log(ratio) for ratio in chosen], [number(ratio) for ratio in chosen]
+
+
+def _forest(sheet: Sheet, lines: list[_Line], label: str, is_ratio: bool = False) -> None:
+    right = RIGHT - _TEXT
+    top = y = sheet.y
+    middles = []
+    for index, line in enumerate(lines):
+        names = lettering.wrap(line.label, _LEFT - 0.2, SIZE, bold=line.is_main)
+        details = lettering.wrap(line.detail, _LEFT - 0.2, 8) if line.detail else []
+        texts = lettering.wrap(line.text, _TEXT - 0.1, SMALL, bold=line.is_main)
+        words = len(names) * leading(SIZE) + len(details) * leading(8)
+        height = max(words, len(texts) * leading(SMALL)) + 0.12
+        middle = y + height / 2
+        if index % 2 == 0:
+            sheet.box(MARGIN, y, RIGHT, y + height, facecolor=PAPER, zorder=-1)
+        below = sheet.lines(MARGIN + 0.05, middle - words / 2, names, bold=line.is_main)
+        sheet.lines(MARGIN + 0.05, below, details, 8, color=GREY)
+        style = {"bold": line.is_main, "color": INK if line.limits else GREY, "ha": "right"}
+        sheet.lines(RIGHT - 0.05, middle - len(texts) * leading(SMALL) / 2, texts, SMALL, **style)
+        middles.append(middle - top)
+        y += height
+
+    axes = sheet.panel(_LEFT, right, y - top, label)
+    axes.axvline(0, color=GREY, linewidth=0.9)
+    reach = [0.0]
+    for line, middle in zip(lines, middles, strict=True):
+        if line.limits:
+            point, *ends = (math.log(max(v, 1e-12)) if is_ratio else v for v in line.limits)
+            colour = BLUE if line.is_main else INK
+            axes.plot(ends, [middle] * len(ends), color=colour, linewidth=2 if line.is_main else 1.2)
+            axes.plot([point], [middle], marker="D" if line.is_main else "s", markersize=5.5, color=colour)
+            reach += [point, *ends]
+    span = padded(reach)
+    axes.set(xlim=span, ylim=(y - top, 0), yticks=[])
+    widest = max(lettering.width(text, SIZE) for text in ticks(*span)[1])
+    most = max(2, min(5, int((right - _LEFT) / (widest + 0.12))))
+    axes.set_xticks(*(_ratio_ticks(*span) if is_ratio else ticks(*span, most)))
+    axes.spines["left"].set_visible(False)
+
+
+def estimators(sheet: Sheet, material: Material) -> None:
+    estimate, rows = material.result["estimate"], summaries.estimators(material.result)
+    interval = f"{formats.level(estimate['confidence'])} CI"
+    differences = [
+        _line(
+            row["estimator"].replace(" (primary)", ""),
+            row["estimand"],
+            row,
+            formats.precision(estimate),
+            not i,
+        )
+        for i, row in enumerate(rows)
+        if row["measure"] != summaries.HAZARD_RATIO
+    ]
+    sheet.heading(f"RMST difference up to {formats.horizon(estimate)} ({interval})")
+    _forest(sheet, differences, f"Exposed minus unexposed ({estimate['unit']}); above 0 favours exposure")
+    if (cox := rows[-1])["measure"] == summaries.HAZARD_RATIO:
+        sheet.y += 0.12
+        sheet.heading(f"Hazard ratio over all follow-up ({interval})")
+        line = _line(cox["estimator"], cox["estimand"], cox, 2)
+        _forest(sheet, [line], "Hazard ratio (log scale); below 1 favours exposure", is_ratio=True)
+
+
+def history(sheet: Sheet, material: Material) -> None:
+    """Only estimates with today's tau and unit share the axis. The others keep their row."""
+    estimate = material.result["estimate"]
+    rows = summaries.refreshes(material.result, material.history)
+    lines = []
+    for row in rows[-_MOST_REFRESHES:]:
+        is_current = row is rows[-1]
+        label = formats.moment(row["time"]) if row["time"] else f"Refresh {row['refresh']}"
+        label = "This refresh" if is_current else label
+        if row["tau"] is None:
+            lines.append(_Line(label, "", row["status"], ()))
+        elif (row["tau"], row["unit"]) != (estimate["tau"], estimate["unit"]):
+            lines.append(_Line(label, f"τ = {formats.horizon(row)}", "another horizon", ()))
+        else:
+            details = [row["estimand"]] if row["estimand"] != estimate["estimand"] else []
+            if row["confidence"] != estimate["confidence"]:
+                details.append(f"{formats.level(row['confidence'])} CI")
+            lines.append(_line(label, "; ".join(details), row, formats.precision(estimate), is_current))
+    sheet.heading(
+        f"RMST difference up to {formats.horizon(estimate)} ({formats.level(estimate['confidence'])} CI)"
+    )
+    _forest(sheet, lines, f"Exposed minus unexposed ({estimate['unit']})")
+    if len(rows) > len(lines):
+        sheet.note(f"The latest {len(lines)} of {len(rows):,} refreshes.")
+    sheet.estimand(estimate, material.limit)

@@ -1,0 +1,90 @@
+"""How numbers, times and names are written, the same in sentences, figures and tables."""
+
+import math
+import re
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+from rmst_assets.wording import number
+
+Result = Mapping[str, Any]
+Row = dict[str, Any]
+
+ARMS = ("exposed", "unexposed")
+UNDEFINED = "not defined"
+# XML forbids most of these, and the direction overrides would reorder the text around a name.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    return _UNPRINTABLE.sub(" ", text)
+
+
+def is_number(value: Any) -> bool:
+    return value is not None and math.isfinite(value)
+
+
+def decimals_for(size: float | None, digits: int = 3) -> int:
+    """The decimals that give a value of this size that many significant digits."""
+    if not size or not is_number(size):
+        return digits - 1
+    return min(max(digits - 1 - math.floor(math.log10(abs(size))), 0), 10)
+
+
+def precision(estimate: Result) -> int:
+    """The decimals that an estimate's interval can bear."""
+    return decimals_for(2 * (estimate.get("se") or 0) or estimate["tau"] / 10)
+
+
+def fixed(value: float | None, decimals: int) -> str:
+    return f"{value:z,.{decimals}f}" if is_number(value) else UNDEFINED
+
+
+def interval(low: float | None, high: float | None, decimals: int) -> str:
+    if is_number(low) and is_number(high):
+        return f"{fixed(low, decimals)} to {fixed(high, decimals)}"
+    return UNDEFINED
+
+
+def with_interval(value: float | None, low: float | None, high: float | None, decimals: int) -> str:
+    """Such as "151 (-38 to 340)"."""
+    if is_number(value) and is_number(low) and is_number(high):
+        return f"{fixed(value, decimals)} ({interval(low, high, decimals)})"
+    return fixed(value, decimals)
+
+
+def typeset(text: str) -> str:
+    """Formatted numbers with true minus signs. Not for text that holds a user's names."""
+    return re.sub(r"-(?=\d)", "−", text)
+
+
+def level(confidence: float) -> str:
+    return f"{100 * confidence:.10g}%"
+
+
+def horizon(estimate: Result) -> str:
+    """Such as "3,650 days" or "1 year"."""
+    unit = estimate["unit"]
+    is_one = estimate["tau"] == 1 and unit in ("days", "weeks", "months", "years")
+    return f"{number(estimate['tau'])} {unit[:-1] if is_one else unit}"
+
+
+def p_value(value: float | None) -> str:
+    return "<0.001" if value is not None and value < 0.001 else fixed(value, 3)
+
+
+def e_value(value: float) -> str:
+    return fixed(value, 3 if 1 < value < 1.01 else 2)
+
+
+def moment(time: str) -> str:
+    """An ISO time, to the minute."""
+    parsed = datetime.fromisoformat(time)
+    return f"{parsed.astimezone(UTC) if parsed.tzinfo else parsed:%Y-%m-%d %H:%M} UTC"
+
+
+def term(row: Result) -> str:
+    """A covariate, with its level where it has one."""
+    name = "missing" if row.get("kind") == "missing" else row["level"]
+    return row["covariate"] if name is None else f"{row['covariate']}: {name}"

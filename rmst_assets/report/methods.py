@@ -1,0 +1,172 @@
+"""The methods paragraph, written from the settings that a refresh used."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from rmst_assets.report import formats
+from rmst_assets.report.formats import Result
+from rmst_assets.report.privacy import Flow
+from rmst_assets.wording import listed, number
+
+if TYPE_CHECKING:
+    from rmst_assets.study import Study
+    from rmst_assets.study.sections import Rule
+
+_COMPARATORS = {
+    "iptw_rmst": "the RMST difference under inverse probability of treatment weighting (IPTW; Conner's method)",
+    "rmst_regression": "RMST regression on the covariates (Tian's method)",
+    "iptw_cox": "an IPTW Cox model over all follow-up, with a robust variance",
+}
+
+
+def methods(study: "Study", result: Result) -> str:
+    """What was done, as far as the refresh went: a paragraph each for cohort, design and analysis."""
+    flow = Flow(result, study.report.min_cell_count)
+    paragraphs = [_cohort(study)]
+    if result.get("propensity"):
+        paragraphs.append(_design(study, result, flow))
+    if result.get("estimate"):
+        paragraphs.append(_analysis(study, result))
+    return "\n\n".join(" ".join(paragraph) for paragraph in paragraphs)
+
+
+def exposure(study: "Study") -> str:
+    rule = study.exposure
+    others = f"with {_any(rule.unexposed)}" if rule.unexposed else "with any other value"
+    return f"Subjects were exposed where {rule.column} was {_any(rule.exposed)}, and unexposed {others}."
+
+
+def event(study: "Study") -> str:
+    outcome = study.outcome
+    if outcome.time:
+        value = f" being {_any(outcome.event_values)}" if outcome.event_values else ""
+        return f"The event was given by {outcome.event}{value}, and follow-up by {outcome.time}."
+    dates = list(outcome.event_dates)
+    if events := outcome.events:
+        kind = f" where {events.type} was {_any(events.values)}" if events.values else ""
+        dates.append(f"{events.date} in {events.table}{kind}")
+    return f"Follow-up ran from {outcome.start} to the event, dated by {_earliest(dates)}."
+
+
+def _all(names: tuple[str, ...] | list[str]) -> str:
+    return listed(names, most=len(names))
+
+
+def _any(values: tuple[str, ...]) -> str:
+    return listed(values, most=len(values), last="or")
+
+
+def _earliest(dates: list[str]) -> str:
+    return f"the earliest of {_all(dates)}" if len(dates) > 1 else dates[0]
+
+
+def _rule(rule: "Rule") -> str:
+    if rule.values:
+        return f"{rule.column} was {_any(rule.values)}"
+    low, high = (f"{b:.15g}" if isinstance(b, float) else b for b in (rule.min, rule.max))
+    if low is not None and high is not None:
+        return f"{rule.column} was from {low} to {high}"
+    if rule.is_on_dates:
+        return f"{rule.column} was on or {f'after {low}' if high is None else f'before {high}'}"
+    return f"{rule.column} was at {f'least {low}' if high is None else f'most {high}'}"
+
+
+def _cohort(study: "Study") -> Iterator[str]:
+    if study.include:
+        yield f"Subjects were eligible where {_all([_rule(rule) for rule in study.include])}."
+    yield exposure(study)
+    yield event(study)
+    outcome = study.outcome
+    if ends := [str(end) for end in (*outcome.censor_dates, outcome.study_end) if end]:
+        yield f"Follow-up was censored at {_earliest(ends)}."
+    if outcome.last_seen:
+        yield f"For subjects with no event, it ended no later than {outcome.last_seen}."
+    if outcome.start:
+        yield "Subjects with an event before the start were excluded."
+    if study.missing.action == "exclude":
+        yield "Subjects with a missing exposure, outcome or covariate were excluded (complete cases)."
+    else:
+        yield (
+            "Subjects with a missing exposure or outcome were excluded. A missing covariate was replaced by "
+            "the mean, with an indicator, or given a level of its own."
+        )
+
+
+def _design(study: "Study", result: Result, flow: Flow) -> Iterator[str]:
+    terms, matching = study.propensity, study.matching
+    extras = [
+        f"{words} {_all(names)}"
+        for words, names in (
+            ("the square of", terms.squares),
+            ("the logarithm of", terms.logs),
+            ("a natural spline of", terms.splines),
+            ("the interaction of", [f"{a} with {b}" for a, b in terms.interactions]),
+        )
+        if names
+    ]
+    yield f"The propensity score was estimated by logistic regression on {_all(study.covariates)}."
+    if extras:
+        yield f"The model also held {'; '.join(extras)}."
+    if left_out := result["propensity"].get("dropped_terms"):
+        yield f"Constant or redundant terms were left out ({listed(left_out)})."
+    if result["propensity"].get("set_aside_unexposed"):
+        yield "Unexposed subjects in a category with no exposed subject were set aside."
+    if not flow.matched:
+        return
+    scale = "logit of the score" if matching.scale == "logit" else "score"
+    ratio = f"{'up to ' * (matching.ratio > 1 and matching.caliper is not None)}1:{matching.ratio}"
+    yield (
+        f"Without reference to outcomes, exposed subjects were matched {ratio} to unexposed subjects, "
+        f"optimally and without replacement, minimising the total absolute difference in the {scale}."
+    )
+    if matching.exact:
+        yield f"Matching was exact on {_all(matching.exact)}."
+    if matching.caliper is not None:
+        yield (
+            f"The caliper was {number(matching.caliper)} standard deviations of the {scale}, applied by "
+            "optimal subset matching."
+        )
+    if matching.ratio > 1:
+        yield "Each unexposed subject was weighted by one over the number of unexposed subjects in its set."
+    lost = flow.unmatched["exposed"]
+    yield (
+        f"The matched sample held {flow.matched['exposed']} exposed and "
+        f"{flow.matched['unexposed'].with_noun('unexposed subject')}; "
+        f"matching dropped {lost.with_noun('exposed subject') if lost else 'no exposed subject'}."
+    )
+    if (largest := (result.get("balance") or {}).get("max_abs_smd")) is not None:
+        yield (
+            "Balance was judged by standardised mean differences (SMD), scaled by the standard deviation "
+            f"among the exposed before matching, against a limit of {number(study.balance.max_smd)}; "
+            f"the largest absolute SMD after matching was {largest:.3f}."
+        )
+
+
+def _analysis(study: "Study", result: Result) -> Iterator[str]:
+    estimate = result["estimate"]
+    whom = "matched exposed" if estimate["unmatched_exposed"] else "exposed"
+    yield (
+        f"The estimand was the average effect of exposure in the {whom} ({estimate['estimand']}) on the "
+        f"restricted mean survival time (RMST) up to {formats.horizon(estimate)}. It was estimated as the "
+        "difference in area under the matched arms' Kaplan–Meier curves (Lin, Ni and Lu, 2023)."
+    )
+    sets = "pairs" if study.matching.ratio == 1 else "sets"
+    variance = (
+        f"Murray's variance, which allows for the correlation within matched {sets}"
+        if estimate["variance"] == "murray"
+        else f"Hosmer's variance for each arm, with Murray's covariance within matched {sets}"
+    )
+    yield f"The {formats.level(estimate['confidence'])} confidence interval used {variance}."
+    if result.get("adjusted"):
+        yield (
+            "A secondary estimate adjusted for the covariates by regression on pseudo-values in the "
+            "matched sample, with a variance clustered by matched set."
+        )
+    if result.get("sensitivity"):
+        yield "Sensitivity to unmeasured confounding was assessed with bounding factors and the E-value."
+    if others := [
+        words for name, words in _COMPARATORS.items() if (result.get("comparators") or {}).get(name)
+    ]:
+        yield f"For comparison, the whole scored cohort was analysed by {'; by '.join(others)}."
+    if version := (result.get("provenance") or {}).get("packages", {}).get("rmst-assets"):
+        yield f"The analysis used rmst-assets {version}."

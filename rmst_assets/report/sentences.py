@@ -1,0 +1,116 @@
+"""A result in plain English. Standard library only: the terminal and Dagster use it too."""
+
+from collections.abc import Iterator
+
+from rmst_assets.report import formats
+from rmst_assets.report.formats import Result, fixed
+from rmst_assets.report.methods import methods
+from rmst_assets.report.privacy import Count, Flow, arm_sizes, part
+from rmst_assets.wording import listed
+
+__all__ = ["finding", "methods", "robustness"]
+
+
+def finding(result: Result, min_cell_count: int = 5) -> str:
+    """The difference, its interval, the estimand, and who was dropped; or why there is no estimate."""
+    if result.get("estimate"):
+        return f"{headline(result, min_cell_count)} {scope(result, min_cell_count)}"
+    if failed := [
+        c["name"] for c in result.get("checks", ()) if not c["passed"] and c["severity"] == "error"
+    ]:
+        return f"There is no estimate: the check{'s' * (len(failed) > 1)} {listed(failed)} failed."
+    return "There is no estimate: the refresh stopped before the analysis."
+
+
+def headline(result: Result, limit: int) -> str:
+    """The size of the difference, its interval, and in whom."""
+    estimate = result["estimate"]
+    decimals, difference = formats.precision(estimate), estimate["difference"]
+    noun = "matched exposed subject" if estimate["unmatched_exposed"] else "exposed subject"
+    matched = Flow(result, limit).matched.get("exposed")
+    whom = f"the {matched.with_noun(noun)}" if matched else estimate["population"]
+    size = f"{fixed(abs(difference), decimals)} {estimate['unit']}"
+    if difference == 0:
+        compared = "for the same time on average as"
+    elif difference > 0:
+        compared = f"for {size} longer on average than"
+    else:
+        compared = f"for {size} less on average than"
+    return (
+        f"Over the first {formats.horizon(estimate)}, {whom} stayed free of the event {compared} "
+        f"their unexposed matches (RMST difference {fixed(difference, decimals)}, "
+        f"{formats.level(estimate['confidence'])} CI "
+        f"{formats.interval(estimate['ci_low'], estimate['ci_high'], decimals)})."
+    )
+
+
+def scope(result: Result, limit: int) -> str:
+    """Whether the interval rules out no effect, and to whom the estimate applies."""
+    estimate = result["estimate"]
+    low, high = estimate["ci_low"], estimate["ci_high"]
+    covers_zero = low is not None and high is not None and low <= 0 <= high
+    doubt = "The interval includes zero, so the data are compatible with no effect. " * covers_zero
+    if not estimate["unmatched_exposed"]:
+        return (
+            f"{doubt}The estimand is the {estimate['estimand']}, the average effect of exposure in the "
+            "exposed; no exposed subject was dropped in matching."
+        )
+    return (
+        f"{doubt}The estimand is the {estimate['estimand']}, not the effect in all the exposed. "
+        f"{dropped(result, limit)}"
+    )
+
+
+def dropped(result: Result, limit: int) -> str:
+    """How many exposed subjects matching dropped, and how they differ from those kept."""
+    n = (result.get("matching") or result.get("estimate") or {}).get("unmatched_exposed")
+    if not n:
+        return ""
+    opening = f"Matching dropped {Count.of(n, limit).with_noun('exposed subject')}"
+    contrasts = list(_contrasts(result, n, limit))[:3]
+    return (
+        f"{opening}, who differ from those kept most in {listed(contrasts)}." if contrasts else f"{opening}."
+    )
+
+
+def _contrasts(result: Result, n_dropped: int, limit: int) -> Iterator[str]:
+    """The largest difference of each covariate, with no figure that rests on a few subjects."""
+    n_kept = arm_sizes(result).get(("exposed", "after"), 0)
+    seen = set()
+    for row in ((result.get("balance") or {}).get("dropped_exposed") or {}).get("differences", ()):
+        ours, theirs = row["mean_dropped"], row["mean_kept"]
+        if row["covariate"] in seen or ours is None or theirs is None or ours == theirs:
+            continue
+        seen.add(row["covariate"])
+        # The mean of one subject is that subject's value, whatever the limit.
+        if min(n_dropped, n_kept) < max(limit, 2):
+            yield row["covariate"]
+        elif row["level"] is None:
+            decimals = formats.decimals_for(max(abs(ours), abs(theirs)))
+            yield f"{row['covariate']} (mean {fixed(ours, decimals)} against {fixed(theirs, decimals)})"
+        elif all(part(round(p * n), n, limit).is_exact for p, n in ((ours, n_dropped), (theirs, n_kept))):
+            yield f"{formats.term(row)} ({ours:.0%} against {theirs:.0%})"
+        else:
+            yield f"{formats.term(row)} ({'more' if ours > theirs else 'less'} common)"
+
+
+def robustness(result: Result) -> str:
+    """How strong a hidden confounder would have to be. Empty before the sensitivity analysis."""
+    if not (sensitivity := result.get("sensitivity")):
+        return ""
+    point, limit = sensitivity["e_value"], sensitivity["e_value_ci"]
+    if point is None:
+        return "The E-value is not defined, because one arm's restricted mean survival time is zero."
+    if point <= 1:
+        return "There is no difference for a hidden confounder to explain away (E-value 1)."
+    e = formats.e_value(point)
+    strength = (
+        f"To explain the difference away, a hidden confounder would have to be {e} times as common in one "
+        f"arm as in the other and change the mean event-free time {e}-fold, beyond the measured "
+        f"covariates (E-value {e}); one that is weaker on both counts could not."
+    )
+    if limit is None:
+        return strength
+    if limit <= 1:
+        return f"{strength} The RMST ratio's interval already includes no effect, so its E-value is 1."
+    return f"{strength} To move the interval to include no effect, {formats.e_value(limit)} would be enough."

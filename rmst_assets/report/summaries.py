@@ -1,0 +1,129 @@
+"""The rows that the page, the figures and the CSV files share, with small counts already hidden."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rmst_assets.report import formats
+from rmst_assets.report.formats import ARMS, Result, Row
+from rmst_assets.report.privacy import Count, parts
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+Tables = Mapping[str, "pa.Table"]
+
+HAZARD_RATIO = "hazard ratio"
+_DIFFERENCE = "RMST difference"
+_COMPARATORS = {"iptw_rmst": "IPTW RMST", "rmst_regression": "RMST regression", "iptw_cox": "IPTW Cox"}
+
+
+def column(table: "pa.Table", name: str) -> np.ndarray:
+    """A short numeric column, with NaN for null. Arrow's own conversion would import pandas."""
+    return np.array(table[name].to_pylist(), dtype=float)
+
+
+def overlap(table: "pa.Table", limit: int) -> list[Row]:
+    exposed, unexposed = (parts(table[arm].to_pylist(), limit) for arm in ARMS)
+    # The outer edges are two subjects' own scores, so edges go no finer than the bins need.
+    decimals = formats.decimals_for(table["score_high"][0].as_py() - table["score_low"][0].as_py(), 2)
+    return [
+        {edge: round(row[edge], decimals) for edge in ("score_low", "score_high")}
+        | {"exposed": ours, "unexposed": theirs}
+        for row, ours, theirs in zip(table.to_pylist(), exposed, unexposed, strict=True)
+    ]
+
+
+class Curve:
+    """One arm's Kaplan–Meier curve, read at times of our choosing and never at a subject's own."""
+
+    def __init__(self, table: "pa.Table", arm: str) -> None:
+        import pyarrow.compute as pc
+
+        self._rows = table.filter(pc.starts_with(table["arm"].cast("string"), arm))
+        self._time = self._floats("time")
+
+    def _floats(self, name: str) -> np.ndarray:
+        return np.from_dlpack(self._rows[name].cast("float64").combine_chunks())
+
+    def survival(self, times: np.ndarray) -> np.ndarray:
+        return self._floats("survival")[np.searchsorted(self._time, times, side="right") - 1]
+
+    def at_risk(self, time: float) -> int:
+        index = int(np.searchsorted(self._time, time))
+        if index < len(self._time):
+            return int(self._rows["at_risk"][index].as_py())
+        (last,) = self._rows.slice(index - 1).to_pylist()
+        return int(last["at_risk"] - last["events"] - last["censored"])
+
+
+def risk_times(tau: float) -> list[float]:
+    """Round times from 0, ending at tau, far enough apart for their labels."""
+    unit = 10.0 ** np.floor(np.log10(tau / 6))
+    step = next(unit * factor for factor in (1, 2, 3, 5, 10) if tau / (unit * factor) <= 6.001)
+    return [float(f"{step * i:.12g}") for i in range(7) if step * i < 0.87 * tau - 1e-9 * tau or i == 0] + [
+        tau
+    ]
+
+
+def at_risk(table: "pa.Table", tau: float, limit: int) -> list[Row]:
+    curves = {arm: Curve(table, arm) for arm in ARMS}
+    return [
+        {"time": time} | {arm: Count.of(curve.at_risk(time), limit) for arm, curve in curves.items()}
+        for time in risk_times(tau)
+    ]
+
+
+def survival(table: "pa.Table", tau: float) -> list[Row]:
+    times = np.linspace(0, tau, 101)
+    return [
+        {"arm": arm, "time": float(time), "survival": round(float(share), 4)}
+        for arm in ARMS
+        for time, share in zip(times, Curve(table, arm).survival(times), strict=True)
+    ]
+
+
+def _limits(found: Result | None, key: str) -> Row:
+    found = found or {}
+    return {"estimate": found.get(key)} | {name: found.get(name) for name in ("se", "ci_low", "ci_high")}
+
+
+def estimators(result: Result) -> list[Row]:
+    """The primary estimate and every other that was tried; `note` says why one is missing."""
+    estimate, comparators = result["estimate"], result.get("comparators") or {}
+
+    def row(name: str, estimand: str, found: Result | None, key: str, reason: str | None) -> Row:
+        measure = HAZARD_RATIO if name == _COMPARATORS["iptw_cox"] else _DIFFERENCE
+        head = {"estimator": name, "measure": measure, "estimand": estimand}
+        return head | _limits(found, key) | {"note": None if found else reason or f"{name} was not computed."}
+
+    rows = [row("Matched RMST (primary)", estimate["estimand"], estimate, "difference", None)]
+    if "adjusted" in result:
+        reason = result.get("adjusted_reason")
+        rows.append(row("Matched, adjusted", estimate["estimand"], result["adjusted"], "difference", reason))
+    for key, name in _COMPARATORS.items():
+        if key in comparators:
+            found, reason = comparators[key], (comparators.get("reasons") or {}).get(key)
+            rows.append(row(name, (found or {}).get("estimand", ""), found, "estimate", reason))
+    if "unadjusted" in result:
+        reason = "There is no unadjusted estimate, because an arm's follow-up ends before tau."
+        rows.append(row("Unadjusted", "Association only", result["unadjusted"], "difference", reason))
+    return sorted(rows, key=lambda row: row["measure"] == HAZARD_RATIO)
+
+
+def refreshes(result: Result, history: Sequence[Result]) -> list[Row]:
+    """A row per refresh, oldest first, ending with this one."""
+    rows: list[Row] = []
+    for index, refresh in enumerate([*history, result], start=1):
+        estimate: Any = refresh.get("estimate") or {}
+        rows.append(
+            {
+                "refresh": index,
+                "time": (refresh.get("provenance") or {}).get("time"),
+                "status": "published" if estimate else refresh.get("status", "blocked"),
+            }
+            | {name: estimate.get(name) for name in ("estimand", "tau", "unit", "confidence")}
+            | _limits(estimate, "difference")
+        )
+    return rows
