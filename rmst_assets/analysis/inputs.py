@@ -1,0 +1,119 @@
+"""What the stages take and give."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from rmst_assets.checks import Check
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """`values` are floats with NaN for missing, or codes into the sorted `levels` with -1 for missing."""
+
+    name: str
+    values: np.ndarray
+    levels: tuple[str, ...] | None = None
+
+    def take(self, rows: np.ndarray | slice) -> "Covariate":
+        return Covariate(self.name, self.values[rows], self.levels)
+
+    @property
+    def is_missing(self) -> np.ndarray:
+        return np.isnan(self.values) if self.levels is None else self.values < 0
+
+    @cached_property
+    def categories(self) -> "Covariate | None":
+        """The covariate as a categorical one, if it is one or is a number with exactly two values."""
+        if self.levels is not None:
+            return self
+        head = self.values[:1000]
+        if len(np.unique(head[~np.isnan(head)])) > 2 or (is_missing := self.is_missing).all():
+            return None
+        low, high = np.nanmin(self.values), np.nanmax(self.values)
+        is_high = self.values == high
+        if low == high or not (is_high | is_missing | (self.values == low)).all():
+            return None
+        return Covariate(self.name, is_high.astype(np.int8) - is_missing, (f"{low:.15g}", f"{high:.15g}"))
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """The cohort after exclusions, sorted by the text of the id. `exact` columns are categorical."""
+
+    ids: pa.ChunkedArray
+    exposed: np.ndarray
+    covariates: tuple[Covariate, ...]
+    exact: tuple[Covariate, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Follow-up, aligned with `Subjects`."""
+
+    time: np.ndarray
+    event: np.ndarray
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`summary` holds sections of the result, as strict JSON."""
+
+    summary: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pa.Table] = field(default_factory=dict)
+    checks: list[Check] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "summary", _strict(self.summary))
+
+    @property
+    def blocks(self) -> bool:
+        return any(check.blocks for check in self.checks)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def floats(table: pa.Table, column: str) -> np.ndarray:
+    """A column of floats, with NaN for null."""
+    return np.asarray(table[column].to_numpy(), dtype=np.float64)
+
+
+def selection(is_chosen: np.ndarray) -> np.ndarray | slice:
+    """An index for the chosen rows that copies nothing where all are chosen."""
+    return slice(None) if is_chosen.all() else np.flatnonzero(is_chosen)
+
+
+@dataclass(frozen=True)
+class MatchedSets:
+    """The matched sample, as positions in `Subjects`."""
+
+    exposed: np.ndarray
+    """One per set."""
+    controls: np.ndarray
+    sets: np.ndarray
+    """For each control, the position of its set in `exposed`."""
+    weights: np.ndarray | None
+    """For each control; None where every set is a pair."""
+
+    @classmethod
+    def of(cls, pairs: pa.Table) -> "MatchedSets":
+        sets = pairs["pair_id"].to_numpy().astype(np.int64) - 1
+        exposed = np.empty(sets.max() + 1, dtype=np.int64)
+        exposed[sets] = pairs["exposed_index"].to_numpy()
+        controls = pairs["unexposed_index"].to_numpy().astype(np.int64)
+        # A fixed order keeps the last digit of every sum, however the table was stored.
+        order = np.argsort(sets * (controls.max() + 1) + controls, kind="stable")
+        weights = None if len(sets) == len(exposed) else floats(pairs, "weight")[order]
+        return cls(exposed, controls[order], sets[order], weights)

@@ -1,0 +1,122 @@
+"""A short, fixed list of other designs to try when balance fails. None reads an outcome or is applied."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import pyarrow as pa
+import yaml
+
+from rmst_assets.analysis.contrasts import Contrast, Groups, contrasts, largest_smd
+from rmst_assets.analysis.inputs import Covariate, MatchedSets, Subjects
+from rmst_assets.analysis.pairing import match
+from rmst_assets.analysis.scoring import score
+from rmst_assets.study import Study
+from rmst_assets.wording import listed
+
+_CALIPERS = (0.2, 0.1, 0.05)
+_MOST_INTERACTING = 3
+
+
+@dataclass(frozen=True)
+class Remedy:
+    description: str
+    yaml: str
+    """A line per section. Each is whole, since a study file may hold a key only once."""
+    pairs: int
+    unmatched_exposed: int
+    max_abs_smd: float
+
+
+@dataclass(frozen=True)
+class _Change:
+    description: str
+    section: str
+    values: dict[str, Any]
+
+
+def find_remedies(
+    study: Study, subjects: Subjects, scores: pa.Table, before: list[Contrast], failing: list[str]
+) -> tuple[list[Remedy], int]:
+    """The designs that pass, those that keep most exposed subjects first, and how many were tried."""
+    known = {covariate.name: covariate for covariate in subjects.covariates}
+    remedies, tried = [], 0
+    # A caliper does not change scores that could be fitted without one, so each model is fitted once.
+    scores_by_model: dict[Any, pa.Table | None] = {study.propensity: scores}
+    for attempts in _plans(study, [known[name] for name in failing]):
+        for changes in attempts:
+            tried += 1
+            variant = _changed(study, changes)
+            if variant.propensity not in scores_by_model:
+                scores_by_model[variant.propensity] = score(variant, subjects).tables.get("propensity_scores")
+            if (variant_scores := scores_by_model[variant.propensity]) is None:
+                continue
+            added = [known[name].categories for name in variant.matching.exact[len(study.matching.exact) :]]
+            matched = match(
+                variant, replace(subjects, exact=(*subjects.exact, *filter(None, added))), variant_scores
+            )
+            if matched.blocks:
+                continue
+            after = contrasts(
+                subjects.covariates, Groups.after(MatchedSets.of(matched.tables["matched_pairs"]))
+            )
+            if (largest := largest_smd(after, before)) <= study.balance.max_smd:
+                words, kept = listed(change.description for change in changes), matched.summary["matching"]
+                lines = _yaml(variant, {change.section for change in changes})
+                remedies.append(
+                    Remedy(words.capitalize(), lines, kept["pairs"], kept["unmatched_exposed"], largest)
+                )
+                break
+    return sorted(remedies, key=lambda remedy: remedy.unmatched_exposed), tried
+
+
+def _plans(study: Study, failing: list[Covariate]) -> Iterator[list[list[_Change]]]:
+    """For each kind of remedy, its attempts from mildest to strongest. The first to pass is offered."""
+    current = study.matching
+    calipers = [
+        _Change(f"a caliper of {width}", "matching", {"caliper": width})
+        for width in _CALIPERS
+        if current.caliper is None or width < current.caliper
+    ]
+    yield [[caliper] for caliper in calipers]
+    singles = [_Change("one control each", "matching", {"ratio": 1})] if current.ratio > 1 else []
+    others = [*singles, *_more_terms(study, failing), *_more_exact(study, failing)]
+    for change in others:
+        yield [[change], *([change, caliper] for caliper in calipers[:1])]
+
+
+def _more_terms(study: Study, failing: list[Covariate]) -> Iterator[_Change]:
+    terms = study.propensity
+    splined = {name.casefold() for name in terms.splines}
+    if curved := [c.name for c in failing if not c.categories and c.name.casefold() not in splined]:
+        yield _Change("splines", "propensity", {"splines": (*terms.splines, *curved)})
+    crossed = [{name.casefold() for name in pair} for pair in terms.interactions]
+    pairs = combinations([covariate.name for covariate in failing[:_MOST_INTERACTING]], 2)
+    if new := [pair for pair in pairs if {name.casefold() for name in pair} not in crossed]:
+        yield _Change("interactions", "propensity", {"interactions": (*terms.interactions, *new)})
+
+
+def _more_exact(study: Study, failing: list[Covariate]) -> Iterator[_Change]:
+    exact = study.matching.exact
+    already = {name.casefold() for name in exact}
+    if new := [c.name for c in failing if c.categories and c.name.casefold() not in already]:
+        yield _Change("exact matching", "matching", {"exact": (*exact, *new)})
+
+
+def _changed(study: Study, changes: list[_Change]) -> Study:
+    for change in changes:
+        section = getattr(study, change.section).model_copy(update=change.values)
+        study = study.model_copy(update={change.section: section})
+    return study
+
+
+def _yaml(study: Study, sections: set[str]) -> str:
+    lines = []
+    for name in sorted(sections, reverse=True):
+        values = getattr(study, name).model_dump(mode="json", exclude_defaults=True) or {"ratio": 1}
+        text = yaml.safe_dump(
+            values, default_flow_style=True, sort_keys=False, allow_unicode=True, width=2**30
+        )
+        lines.append(f"{name}: {text.strip()}")
+    return "\n".join(lines)

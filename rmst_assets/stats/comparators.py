@@ -1,0 +1,110 @@
+"""RMST differences that use the whole cohort: unadjusted, weighted (Conner) and by regression (Tian).
+
+Every array has shape (subjects,).
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmst_assets.stats.arrays import (
+    NotEstimableError,
+    finite,
+    flags,
+    follow_up,
+    inner,
+    positive,
+    require,
+    tail_sums,
+)
+from rmst_assets.stats.design import Design, Term, independent_columns, solve
+from rmst_assets.stats.intervals import Estimate, interval
+from rmst_assets.stats.kaplan_meier import Curve, Timeline
+
+
+def att_weights(logit: np.ndarray, exposed: np.ndarray) -> np.ndarray:
+    """1 for the exposed, and the odds of exposure for the others."""
+    return np.exp(np.where(exposed, 0, np.clip(logit, -300, 300)))
+
+
+def _arms(exposed: ArrayLike, size: int) -> dict[str, np.ndarray]:
+    is_exposed = flags(exposed, "exposed", size)
+    if is_exposed.all() or not is_exposed.any():
+        raise NotEstimableError("it needs both exposed and unexposed subjects")
+    return {"exposed": np.flatnonzero(is_exposed), "unexposed": np.flatnonzero(~is_exposed)}
+
+
+def independent_rmst(
+    time: ArrayLike,
+    event: ArrayLike,
+    exposed: ArrayLike,
+    tau: float,
+    weights: ArrayLike | None = None,
+    confidence: float = 0.95,
+) -> Estimate:
+    """The RMST difference between independent arms: Conner's with `weights`, Greenwood's without."""
+    times, events = follow_up(time, event)
+    tau = positive(tau, "tau")
+    given = None if weights is None else finite(weights, "weights", len(times))
+    if given is not None:
+        require(given > 0, "weights", "be above 0")
+    areas, variance = [], 0.0
+    for arm, rows in _arms(exposed, len(times)).items():
+        curve = Curve.fit(times[rows], events[rows], tau, arm, None if given is None else given[rows])
+        areas.append(curve.rmst(tau))
+        variance += curve.greenwood(tau)
+    return interval(areas[0] - areas[1], variance, confidence)
+
+
+class _Censoring:
+    """One arm's Kaplan–Meier curve of censoring before tau. Tied events are still at risk of it."""
+
+    def __init__(self, time: np.ndarray, event: np.ndarray, tau: float, arm: str) -> None:
+        if time.max() < tau and not event[time == time.max()].all():
+            raise NotEstimableError(f"follow-up of the {arm} ends before tau")
+        self.is_censored = ~event & (time < tau)
+        timeline = Timeline(np.minimum(time, tau), self.is_censored, tau)
+        self.curve, self.slots = Curve(timeline, timeline.tally()), timeline.cells // 2
+
+    def weights(self) -> np.ndarray:
+        uncensored = self.curve.survival[self.slots]
+        return np.divide(1, uncensored, out=np.zeros(len(uncensored)), where=~self.is_censored)
+
+    def variance(self, scores: np.ndarray) -> float:
+        """Σκ², which adds to each subject's score their effect on the weights."""
+        mean_at_risk = tail_sums(np.bincount(self.slots, scores)) / self.curve.at_risk
+        expected = np.cumsum(mean_at_risk * self.curve.hazard)
+        kappa = scores + self.is_censored * mean_at_risk[self.slots] - expected[self.slots]
+        return inner(kappa, kappa)
+
+
+def rmst_regression(
+    time: ArrayLike,
+    event: ArrayLike,
+    exposed: ArrayLike,
+    covariates: Design,
+    tau: float,
+    confidence: float = 0.95,
+) -> Estimate:
+    """The exposure's coefficient in Tian's regression of min(time, tau), weighted for censoring per arm."""
+    times, events = follow_up(time, event)
+    tau = positive(tau, "tau")
+    arms = [
+        (rows, _Censoring(times[rows], events[rows], tau, arm))
+        for arm, rows in _arms(exposed, len(times)).items()
+    ]
+    weights = np.empty(len(times))
+    for rows, censoring in arms:
+        weights[rows] = censoring.weights()
+
+    design = Design([Term(np.asarray(exposed, dtype=np.float64)), *covariates.terms], len(times))
+    gram = design.gram(weights)
+    kept = independent_columns(gram)
+    if np.count_nonzero(weights) <= kept.sum():
+        raise NotEstimableError("too few subjects have an event or are followed to tau")
+    # Measuring from tau gives exactly 0 where there is no event, and moves only the intercept.
+    outcome = np.minimum(times, tau) - tau
+    coefficients = solve(gram, design.sums(weights * outcome), kept)
+    # Only one variance is needed, so project the scores on that row of the inverse before summing.
+    row = solve(design.gram(np.ones(len(times))), np.eye(1, design.width, 1)[0], kept)
+    scores = design.dot(row) * weights * (outcome - design.dot(coefficients))
+    return interval(coefficients[1], sum(arm.variance(scores[rows]) for rows, arm in arms), confidence)
