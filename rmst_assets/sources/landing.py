@@ -1,0 +1,97 @@
+"""Lands a study's sources as raw tables of text, and finds out how they are spelled."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from rmst_assets.errors import SourceError
+from rmst_assets.sources import files, formats, names, sql
+from rmst_assets.sources.landed import LandedTable
+from rmst_assets.sources.part import Part
+from rmst_assets.sources.spelling import Column, spell
+from rmst_assets.sources.table import Table
+from rmst_assets.sources.watching import files_of
+from rmst_assets.study import Study, column_uses
+
+
+def land(study: Study, connection: duckdb.DuckDBPyConnection, scratch: Path) -> list[LandedTable]:
+    """Copy the sources into `scratch`, and create a table in the schema `raw` from each copy.
+
+    Raises `SourceError` where a source cannot be read as asked; the connection's transaction may then
+    be aborted. A cell that is neither missing nor readable is landed, for dbt to report.
+    """
+    opened = _open(study, scratch)
+    events = study.outcome.events.table if study.outcome.events else None
+    per_subject = {name: parts[0] for name, (parts, _) in opened.items() if name != events}
+    relations = {name: f"joined_{n}" if n else "subjects" for n, name in enumerate(per_subject)}
+    ids = {name: names.position(parts[0], study.id, "id") for name, (parts, _) in opened.items() if study.id}
+    columns: dict[str, list[Column]] = {name: [] for name in study.data}
+    for use in column_uses(study):
+        homes = {events: opened[events][0][0]} if events and use.is_on_events else per_subject
+        name, position = names.locate(use.name, use.key, homes)
+        columns[name].append(Column(use.alias, position, use.kind))
+
+    landed = []
+    for name, source in study.data.items():
+        parts, digest = opened[name]
+        location = source.path or parts[0].name
+        table = Table(
+            connection, source, parts, LandedTable(name, relations.get(name, "events"), location, digest, 0)
+        )
+        with _bulk_load(connection):
+            table.load(ids.get(name), {column.alias: column.position for column in columns[name]})
+        spelled, guesses = spell(table, columns[name])
+        landed.append(replace(table.landed, columns=spelled, guesses=merged_guesses(parts) | guesses))
+    return landed
+
+
+def _open(study: Study, scratch: Path) -> dict[str, tuple[list[Part], str]]:
+    """Each table's parts and digest. All files are copied before any is read, so they are of one moment."""
+    found = {name: files_of(study, source) for name, source in study.data.items() if source.path}
+    before = {name: files.state(found[name]) for name in found}
+    copies = {name: files.snapshot(found[name], scratch / f"table{n}") for n, name in enumerate(found)}
+    for name in found:
+        if files.state(files_of(study, study.data[name])) != before[name]:
+            raise SourceError(
+                f"{study.data[name].path} changed while it was being read. "
+                "Run again when the extract is complete."
+            )
+    written = [use.name for use in column_uses(study)] + ([study.id] if study.id else [])
+    wanted = frozenset(
+        names.folded(form) for name in written for form in (name, name.partition(".")[2]) if form
+    )
+    opened = {
+        name: ([formats.read(file, study.data[name], wanted) for file in copied], digest)
+        for name, (copied, digest) in copies.items()
+    }
+    if in_databases := [name for name in study.data if name not in opened]:
+        from rmst_assets.sources import databases
+
+        exported = databases.export(study, in_databases, scratch)
+        opened |= {name: ([part], digest) for name, (part, digest) in exported.items()}
+    return {name: opened[name] for name in study.data}
+
+
+@contextmanager
+def _bulk_load(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
+    """Keep the rows in file order, and skip a compression that takes as long as reading them."""
+    settings = {"preserve_insertion_order": "true", "force_compression": "uncompressed"}
+    before = {key: str(sql.one_row(connection, f"select current_setting('{key}')")[0]) for key in settings}
+    for key, value in settings.items():
+        connection.execute(f"set {key} = '{value}'")
+    yield
+    for key, value in before.items():
+        connection.execute(f"set {key} = '{value}'")
+
+
+def merged_guesses(parts: list[Part]) -> dict[str, Any]:
+    """The readers' guesses; where the files of a glob differ, a list of them."""
+    merged: dict[str, Any] = {"files": len(parts)} if len(parts) > 1 else {}
+    for key in dict.fromkeys(key for part in parts for key in part.guesses):
+        values = list(dict.fromkeys(part.guesses[key] for part in parts if key in part.guesses))
+        merged[key] = values if len(values) > 1 else values[0]
+    return merged
