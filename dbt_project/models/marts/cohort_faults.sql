@@ -1,0 +1,72 @@
+{{ config(materialized='table') }}
+
+{% set settings = study() %}
+{% set cohort = ref('cohort') %}
+{% set repeats = ref('stg_repeated_rows') %}
+{% set events = ref('stg_events') %}
+
+with
+
+faults as (
+    {{ fault('no_id', 'subjects', 'subject_id', cohort, 'subject_id is null') }}
+
+    {% for relation in ['subjects'] + settings.joined %}
+        {% set here = "relation = '" ~ relation ~ "'" %}
+        union all
+        {{ fault('repeated_row', relation, 'subject_id', repeats, here ~ ' and is_extra and not is_conflicting') }}
+        union all
+        select
+            'conflicting_row' as fault,
+            '{{ relation }}' as relation,
+            'subject_id' as column_alias,
+            count(*) as row_count,
+            min_by(source_row, (first_source_row, source_row), 5) as first_rows
+        from {{ repeats }}
+        where {{ here }} and is_conflicting
+    {% endfor %}
+
+    {% for relation in settings.joined + (['events'] if settings.has_events_table else []) %}
+        union all
+        {{ fault(
+            'not_a_subject', relation, 'subject_id',
+            'raw.' ~ relation ~ ' anti join raw.subjects using (subject_id)', 'true', 'row_number'
+        ) }}
+    {% endfor %}
+
+    {% for column in settings.columns %}
+        {% set alias, relation = column.alias, column.relation %}
+        {% set row = relation ~ '_row' if relation in settings.joined else 'source_row' %}
+        {% if column.kind != 'text' %}
+            union all
+            {{ fault('unreadable', relation, alias, events if relation == 'events' else cohort, 'is_' ~ alias ~ '_unreadable', row) }}
+        {% endif %}
+        {% if column.role == 'event' %}
+            union all
+            {{ fault('unknown_event', relation, alias, cohort, "is_eligible and event_value_meaning = 'unknown'", row) }}
+        {% elif column.role == 'time' %}
+            union all
+            {{ fault('negative_time', relation, alias, cohort, 'is_eligible and time_value < 0', row) }}
+        {% elif column.role in ('last_seen', 'censor_date') %}
+            union all
+            {{ fault('end_before_start', relation, alias, cohort, 'is_eligible and start_date > ' ~ alias, row) }}
+        {% elif column.role == 'start' and settings.study_end %}
+            union all
+            {{ fault('start_after_study_end', relation, alias, cohort, 'is_eligible and start_date > date ' ~ literal(settings.study_end), row) }}
+        {% elif column.role == 'include' %}
+            union all
+            {{ fault('no_value_for_rule', 'subjects', alias, cohort, "exclusion = '" ~ alias ~ "' and " ~ alias ~ ' is null') }}
+        {% elif column.role == 'events_date' %}
+            union all
+            {{ fault('undated_event', relation, alias, events, 'event_date is null and not is_event_date_unreadable') }}
+        {% endif %}
+        {% if column.role == 'last_seen' %}
+            union all
+            {{ fault('event_after_last_seen', relation, alias, cohort, 'is_included and event and end_date > last_seen_date', row) }}
+            union all
+            {{ fault('never_seen', 'subjects', alias, cohort, 'is_included and not event and last_seen_date is null') }}
+        {% endif %}
+    {% endfor %}
+)
+
+select * from faults
+where row_count > 0

@@ -1,0 +1,8 @@
+select
+    rowid as subject_number,
+    subject_id,
+    exposed,
+    follow_up_time,
+    event
+from {{ ref('cohort') }}
+where is_included

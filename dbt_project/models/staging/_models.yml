@@ -1,0 +1,41 @@
+models:
+  - name: stg_repeated_rows
+    description: >
+      One row per source row whose id appears more than once in its table. A row repeated whole is
+      dropped and counted; different rows with one id block the study.
+    columns:
+      - {name: relation, description: The raw table.}
+      - {name: source_row, description: "The row's position among the table's data rows."}
+      - {name: is_extra, description: Whether an earlier row has the same id.}
+      - {name: is_conflicting, description: Whether the rows with this id differ.}
+      - {name: first_source_row, description: The first row with this id.}
+
+  - name: stg_codes
+    description: >
+      One row per spelling found in a text column, with the level that it stands for and what the study
+      takes it to mean. Case and zero decimals do not matter, so `Current` is `CURRENT` and `1.0` is `1`.
+    columns:
+      - {name: column_alias, description: The column.}
+      - {name: spelling, description: The value as the source writes it.}
+      - {name: code, description: The value without case or zero decimals.}
+      - {name: row_count, description: Source rows with this spelling.}
+      - {name: study_values, description: The values in the study file that name this code.}
+      - {name: level, description: The commonest spelling of this code.}
+      - {name: meaning, description: "Such as exposed, unexposed, event, censored or included."}
+
+  - name: stg_subjects
+    description: >
+      One row per subject, with the other tables joined on and every number and date cast strictly.
+      A cell that cannot be read is flagged, and blocks the study.
+    columns:
+      - {name: subject_id, description: The id as written.}
+      - {name: source_row, description: "The subject's position among the first table's data rows."}
+      - {name: exposure_value_meaning, description: "exposed, unexposed or other."}
+
+  - name: stg_events
+    description: One row per event of a kind that the study counts. Empty without an events table.
+    columns:
+      - {name: subject_id, description: The id as written.}
+      - {name: event_date, description: The day of the event.}
+      - {name: is_event_date_unreadable, description: Whether the cell holds something other than a date.}
+      - {name: source_row, description: "The row's position among the table's data rows."}

@@ -1,0 +1,55 @@
+{{ config(materialized='table') }}
+
+-- depends_on: {{ source('raw', 'subjects') }} {{ source('raw', 'events') }}
+{% set columns = study().columns | selectattr('kind', 'eq', 'text') | list %}
+
+with
+
+spellings as (
+    select
+        cast(null as varchar) as column_alias,
+        cast(null as varchar) as spelling,
+        cast(null as varchar) as shown,
+        cast(null as varchar) as code,
+        cast(null as varchar) as other_meaning,
+        cast(null as bigint) as row_count
+    where false
+    {% for column in columns %}
+        union all
+        select
+            '{{ column.alias }}',
+            spelling,
+            {{ without_zero_decimals('spelling', column.decimal) }},
+            {{ as_code('spelling', column.decimal) }},
+            '{{ column.other_meaning }}',
+            count(*)
+        from (select {{ cell(column) }} as spelling from raw.{{ column.relation }})
+        where spelling is not null
+        group by spelling
+    {% endfor %}
+),
+
+named_in_study as (
+    select
+        column_alias,
+        {{ as_code('study_value') }} as code,
+        min(meaning) as meaning,
+        list(as_written) as study_values
+    from {{ source('raw', 'study_values') }}
+    group by all
+)
+
+select
+    spellings.column_alias,
+    spellings.spelling,
+    spellings.code,
+    spellings.row_count,
+    named_in_study.study_values,
+    first_value(spellings.shown) over (
+        partition by spellings.column_alias, spellings.code
+        order by spellings.row_count desc, spellings.spelling asc
+    ) as level,
+    coalesce(named_in_study.meaning, spellings.other_meaning) as meaning
+from spellings
+left join named_in_study
+    on spellings.column_alias = named_in_study.column_alias and spellings.code = named_in_study.code

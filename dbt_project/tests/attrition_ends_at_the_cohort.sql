@@ -1,0 +1,15 @@
+-- Every row read is either in the cohort or counted under one reason.
+with
+
+last_step as (
+    select min(remaining) as remaining from {{ ref('attrition') }}
+),
+
+included as (
+    select count(*) as subjects from {{ ref('cohort') }}
+    where is_included
+)
+
+select * from last_step
+cross join included
+where last_step.remaining != included.subjects

@@ -1,0 +1,17 @@
+-- No join has added or lost a subject.
+with
+
+expected as (
+    select
+        (select count(*) from {{ source('raw', 'subjects') }}) - count(*) as subjects
+    from {{ ref('stg_repeated_rows') }}
+    where relation = 'subjects' and is_extra
+),
+
+found as (
+    select count(*) as subjects from {{ ref('cohort') }}
+)
+
+select * from expected
+cross join found
+where expected.subjects != found.subjects
