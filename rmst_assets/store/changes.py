@@ -1,0 +1,102 @@
+"""How the cohort in the warehouse differs from a published one."""
+
+import glob
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from rmst_assets.cleaning.settings import Columns
+from rmst_assets.errors import RmstError
+from rmst_assets.store.warehouse import fetch_row
+from rmst_assets.study import Study
+
+PROFILE = "profile.json"
+
+
+@dataclass(frozen=True)
+class Turnover:
+    """Counts since the last published cohort. One that cannot be told is None."""
+
+    subjects_added: int | None
+    subjects_lost: int
+    new_events: int | None
+    events_lost: int | None
+    follow_up_shrunk: int | None
+
+
+def profile(
+    connection: DuckDBPyConnection, study: Study, columns: Columns, cohort: dict[str, Any]
+) -> dict[str, Any]:
+    """The summary that the next refresh is compared with."""
+    covariates: dict[str, Any] = {}
+    for use in columns.of("covariate"):
+        x = use.alias
+        if columns.landed[x].kind == "number":
+            # Scaled, so that a stand-in such as 1e300 cannot overflow the variance.
+            query = f"""
+                select favg({x}) as mean, stddev_pop({x} / size) * any_value(size) as sd
+                from cohort_covariates, (select greatest(max(abs({x})), 1) as size from cohort_covariates)
+            """
+            covariates[use.name] = fetch_row(connection, query)
+        else:
+            query = f"select {x}, count(*) from cohort_covariates where {x} is not null group by 1 order by 1"
+            covariates[use.name] = {"levels": dict(connection.execute(query).fetchall())}
+    return {key: cohort[key] for key in ("subjects", "exposed", "events", "missing")} | {
+        "id": study.id,
+        "outcome": study.outcome.model_dump(mode="json", exclude={"study_end"}, exclude_defaults=True),
+        "covariates": covariates,
+    }
+
+
+def read_profile(folder: Path) -> dict[str, Any]:
+    for name in (PROFILE, "cohort.parquet", "matched_pairs.parquet"):
+        if not (folder / name).is_file():
+            raise RmstError(
+                f"{folder / name} is missing, so this refresh cannot be compared with the last one. Restore "
+                f"it, or move {folder.name} out of {folder.parent}."
+            )
+    return json.loads((folder / PROFILE).read_text("utf-8"))
+
+
+def turnover(
+    connection: DuckDBPyConnection, folder: Path, old: dict[str, Any], new: dict[str, Any]
+) -> Turnover:
+    is_same_outcome = old["outcome"] == new["outcome"]
+    if not (old["id"] and new["id"]):
+        # Row numbers do not follow a subject from one extract to the next, so only totals can be compared.
+        events_lost = max(old["events"] - new["events"], 0) if is_same_outcome else None
+        return Turnover(None, max(old["subjects"] - new["subjects"], 0), None, events_lost, None)
+    kept = fetch_row(
+        connection,
+        """
+        select
+            count(*) as subjects,
+            count(*) filter (before.event and now.event) as events,
+            count(*) filter (
+                now.follow_up_time < before.follow_up_time * (1 - 1e-9) and (before.event or not now.event)
+            ) as shrunk
+        from cohort_outcomes as now join read_parquet(?) as before using (subject_id)
+        """,
+        _literal_path(folder / "cohort.parquet"),
+    )
+    added, lost = new["subjects"] - kept["subjects"], old["subjects"] - kept["subjects"]
+    if not is_same_outcome:
+        return Turnover(added, lost, None, None, None)
+    return Turnover(
+        added, lost, new["events"] - kept["events"], old["events"] - kept["events"], kept["shrunk"]
+    )
+
+
+def pairs_kept(connection: DuckDBPyConnection, folder: Path) -> int:
+    query = (
+        "select count(*) as n from matched_pairs semi join read_parquet(?) using (exposed_id, unexposed_id)"
+    )
+    return int(fetch_row(connection, query, _literal_path(folder / "matched_pairs.parquet"))["n"])
+
+
+def _literal_path(path: Path) -> str:
+    """DuckDB reads a path as a glob."""
+    return glob.escape(str(path))

@@ -1,0 +1,61 @@
+"""Reads the cleaned cohort from the warehouse as arrays, always in the order of subject ids."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from duckdb import DuckDBPyConnection
+
+from rmst_assets.analysis.inputs import Covariate, Outcomes, Subjects
+from rmst_assets.store.warehouse import fetch
+from rmst_assets.study import Study, column_uses
+
+
+def subjects(connection: DuckDBPyConnection, study: Study, *, with_covariates: bool = True) -> Subjects:
+    """From `cohort_covariates` alone, which holds no outcome."""
+    table = _in_order(connection, "cohort_covariates", "subject_id, exposed")
+
+    def columns(role: str) -> tuple[Covariate, ...]:
+        return tuple(
+            covariate(use.name, _in_order(connection, "cohort_covariates", use.alias)[use.alias])
+            for use in column_uses(study)
+            if use.role == role
+        )
+
+    return Subjects(
+        ids=table["subject_id"],
+        exposed=table["exposed"].to_numpy(),
+        covariates=columns("covariate") if with_covariates else (),
+        exact=columns("exact"),
+    )
+
+
+def exposure(connection: DuckDBPyConnection) -> np.ndarray:
+    return _in_order(connection, "cohort_covariates", "exposed")["exposed"].to_numpy()
+
+
+def outcomes(connection: DuckDBPyConnection) -> Outcomes:
+    table = _in_order(connection, "cohort_outcomes", "follow_up_time, event")
+    return Outcomes(time=table["follow_up_time"].to_numpy(), event=table["event"].to_numpy())
+
+
+def scores(connection: DuckDBPyConnection) -> pa.Table:
+    return _in_order(connection, "(select rowid as subject_number, * from propensity_scores)", "score, logit")
+
+
+def pairs(connection: DuckDBPyConnection) -> pa.Table:
+    return fetch(connection, "select * exclude (exposed_id, unexposed_id) from matched_pairs")
+
+
+def covariate(name: str, column: pa.ChunkedArray) -> Covariate:
+    if pa.types.is_floating(column.type):
+        return Covariate(name, column.to_numpy(), None)
+    levels = sorted(pc.unique(column).drop_null().to_pylist(), key=lambda level: (level.casefold(), level))
+    codes = pc.index_in(column, pa.array(levels, column.type)).fill_null(-1)
+    return Covariate(name, codes.to_numpy(), tuple(levels))
+
+
+def _in_order(connection: DuckDBPyConnection, relation: str, columns: str) -> pa.Table:
+    """Arrays from separate queries are aligned by position, so their order is checked, not assumed."""
+    table = fetch(connection, f"select subject_number, {columns} from {relation}")
+    numbers = table["subject_number"].to_numpy()
+    return table if np.all(numbers[1:] > numbers[:-1]) else table.sort_by("subject_number")

@@ -1,0 +1,62 @@
+"""Hashes that say whether a refresh would find anything new. Light: the "unchanged" answer rests on it."""
+
+import hashlib
+import json
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from rmst_assets import sources
+from rmst_assets.bundled import DBT_PROJECT, EXPECTATIONS, PACKAGE
+from rmst_assets.errors import SourceError
+from rmst_assets.study import Study
+from rmst_assets.study.suites import read_suites
+
+PACKAGES = (
+    "rmst-assets",
+    "dagster",
+    "dbt-core",
+    "dbt-duckdb",
+    "duckdb",
+    "great-expectations",
+    "numba",
+    "numpy",
+)
+
+
+def hashed(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    return {name: version(name) for name in PACKAGES}
+
+
+@cache
+def code_version() -> str:
+    """Covers the Python code, the dbt models and macros, the suites, and the libraries that do the work."""
+    files = {
+        f"{folder.name}/{file.relative_to(folder).as_posix()}": hashlib.sha256(file.read_bytes()).hexdigest()
+        for folder, patterns in (
+            (PACKAGE, ["*.py"]),
+            (DBT_PROJECT, ["*.sql", "*.yml"]),
+            (EXPECTATIONS, ["*.json"]),
+        )
+        for pattern in patterns
+        for file in folder.rglob(pattern)
+    }
+    return hashed(files, package_versions())
+
+
+def combine(study: Study, digests: dict[str, str], suites: dict[str, str]) -> str:
+    return hashed(study.digest, digests, suites, code_version())
+
+
+def current(study: Study) -> str:
+    """The fingerprint that a refresh started now would have."""
+    try:
+        digests = sources.digests(study)
+    except SourceError:
+        digests = sources.marks(study)
+    return combine(study, digests, read_suites(study))

@@ -1,0 +1,104 @@
+"""Results on disk. A folder appears whole, by one rename, and never changes afterwards."""
+
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from rmst_assets.errors import RmstError
+from rmst_assets.store.layout import Layout
+
+FORMAT_VERSION = 1
+_FOLDER = re.compile(r"(\d+)-(published|blocked)")
+
+
+def folders(layout: Layout, status: str | None = None) -> list[Path]:
+    """Oldest first."""
+    names = os.listdir(layout.history) if layout.history.is_dir() else []  # noqa: PTH208
+    found = sorted((int(m[1]), m[2], m[0]) for m in map(_FOLDER.fullmatch, names) if m)
+    return [layout.history / name for _, kind, name in found if status in (None, kind)]
+
+
+def read(folder: Path) -> dict[str, Any]:
+    file = folder / "result.json"
+    try:
+        result = json.loads(file.read_text("utf-8"))
+        stored_in = result["format_version"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise RmstError(
+            f"{file} is missing or damaged. Restore it from a backup, or move {folder.name} out of "
+            f"{folder.parent}."
+        ) from None
+    if stored_in > FORMAT_VERSION:
+        raise RmstError(f"{file} is in format {stored_in}, from a newer rmst-assets. Upgrade to read it.")
+    # The output folder may have been moved or restored elsewhere.
+    return {**result, "directory": str(folder)}
+
+
+def read_all(layout: Layout) -> list[dict[str, Any]]:
+    return [read(folder) for folder in folders(layout)]
+
+
+def last(layout: Layout, status: str | None = None) -> dict[str, Any] | None:
+    found = folders(layout, status)
+    return read(found[-1]) if found else None
+
+
+def standing(layout: Layout, fingerprint: str) -> dict[str, Any] | None:
+    """The newest entry, where it is a published result of these very inputs."""
+    result = last(layout)
+    if result and result["status"] == "published" and result["provenance"]["fingerprint"] == fingerprint:
+        point_latest(layout)  # a run may have been killed between the rename and the link
+        return {**result, "status": "unchanged"}
+    return None
+
+
+def next_folder(layout: Layout, status: str) -> Path:
+    """Call it, and add the folder, under the warehouse lock."""
+    found = folders(layout)
+    number = int(found[-1].name.partition("-")[0]) + 1 if found else 1
+    return layout.history / f"{number:04d}-{status}"
+
+
+@contextmanager
+def staging(layout: Layout, target: Path) -> Iterator[Path]:
+    """An empty folder to fill. It becomes `target` once the block ends well and the disk has it all."""
+    draft = layout.work / "draft"
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir()
+    try:
+        yield draft
+        for path in [*draft.rglob("*"), draft]:
+            _flush(path)
+        if target == layout.last_check:
+            shutil.rmtree(target, ignore_errors=True)
+        draft.rename(target)
+        _flush(target.parent)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    point_latest(layout)
+
+
+def point_latest(layout: Layout) -> None:
+    """`latest` is a convenience. The history alone says which result is current."""
+    if published := folders(layout, "published"):
+        target = published[-1].relative_to(layout.root)
+        with suppress(OSError):  # some shared drives have no links
+            if not layout.latest.is_symlink() or layout.latest.readlink() != target:
+                link = layout.work / f"latest.{os.getpid()}"
+                link.symlink_to(target, target_is_directory=True)
+                link.replace(layout.latest)
+
+
+def _flush(path: Path) -> None:
+    if os.name == "nt":
+        return
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

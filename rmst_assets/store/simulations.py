@@ -1,0 +1,55 @@
+"""A simulation study on disk: a file for each finished scenario, and the table and figure of them all."""
+
+import csv
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from rmst_assets.simulation import Scenario
+from rmst_assets.store.fingerprint import code_version
+
+
+@dataclass(frozen=True)
+class SimulationFolder:
+    output: Path
+    replicates: int
+    seed: int
+
+    @property
+    def path(self) -> Path:
+        # No study can have this name, since a study's has no point in it.
+        return self.output / f"simulation.seed-{self.seed}.replicates-{self.replicates}"
+
+    def has(self, scenario: Scenario) -> bool:
+        return self._file(scenario).is_file()
+
+    def save(self, scenario: Scenario, rows: list[dict[str, Any]]) -> None:
+        file = self._file(scenario)
+        file.parent.mkdir(parents=True, exist_ok=True)
+        draft = file.with_suffix(f".{uuid4().hex}.draft")
+        with draft.open("w") as stream:
+            json.dump(rows, stream, allow_nan=False)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(file)
+
+    def rows(self, scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
+        return [row for scenario in scenarios for row in json.loads(self._file(scenario).read_text())]
+
+    def summarise(self, scenarios: Sequence[Scenario]) -> None:
+        from rmst_assets.simulation.figure import draw
+
+        rows = self.rows(scenarios)
+        with (self.path / "simulation.csv").open("w", newline="") as stream:
+            writer = csv.DictWriter(stream, list(rows[0]))
+            writer.writeheader()
+            writer.writerows(rows)
+        draw(rows, self.path / "simulation")
+
+    def _file(self, scenario: Scenario) -> Path:
+        """Under the code's version, so that a resumed run never mixes two."""
+        return self.path / "scenarios" / code_version()[:12] / f"{scenario.slug}.json"

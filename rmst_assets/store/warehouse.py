@@ -1,0 +1,133 @@
+"""Short connections to a study's DuckDB file, and the record that each stage leaves in it."""
+
+import os
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+from duckdb import DuckDBPyConnection
+from pydantic import TypeAdapter
+
+from rmst_assets.checks import Check
+from rmst_assets.errors import RmstError
+from rmst_assets.store.layout import Layout
+from rmst_assets.store.locks import wait_seconds
+
+HOLDER_WAIT_SECONDS = 15.0
+
+
+@dataclass
+class Record:
+    """What a stage found, and the fingerprint of the inputs and settings that its tables were built from."""
+
+    stage: str
+    fingerprint: str
+    run_id: str
+    summary: dict[str, Any] = field(default_factory=dict)  # sections of the result
+    checks: list[Check] = field(default_factory=list)
+    pages: list[dict[str, Any]] = field(default_factory=list)  # for the Data Docs
+    notes: dict[str, Any] = field(default_factory=dict)  # for later stages
+
+    @property
+    def blocks(self) -> bool:
+        return any(check.blocks for check in self.checks)
+
+
+_RECORD = TypeAdapter(Record)
+
+
+def connect(layout: Layout, *, rebuild_if_damaged: bool = False) -> DuckDBPyConnection:
+    """Open the warehouse, after a bounded wait for any other program that has it open."""
+    config: dict[str, Any] = {
+        "autoinstall_known_extensions": False,
+        "memory_limit": os.environ.get("RMST_DUCKDB_MEMORY", "4GB"),
+    }
+    deadline = time.monotonic() + wait_seconds(HOLDER_WAIT_SECONDS)
+    while True:
+        try:
+            connection = duckdb.connect(layout.warehouse, config=config)
+        except duckdb.ConnectionException:
+            raise RmstError(
+                f"This program already has {layout.warehouse} open. Close that connection, and run again."
+            ) from None
+        except duckdb.Error as error:
+            if says_held(str(error)):
+                if time.monotonic() >= deadline:
+                    raise held(layout, str(error)) from None
+                time.sleep(0.1)
+            elif rebuild_if_damaged and _DAMAGE.search(str(error)):
+                # It holds nothing that the sources cannot give again.
+                rebuild_if_damaged = False
+                for file in layout.root.glob(f"{layout.warehouse.name}*"):
+                    if file.is_file():
+                        file.unlink()
+            else:
+                raise
+        else:
+            connection.execute(
+                "set enable_progress_bar = false; create schema if not exists meta;"
+                "create table if not exists meta.stages (stage varchar, record varchar)"
+            )
+            return connection
+
+
+_DAMAGE = re.compile(r"not a valid DuckDB|[Cc]orrupt|version number|replaying WAL|read enough bytes")
+
+
+def says_held(error: str) -> bool:
+    return "Could not set lock" in error or "used by another process" in error
+
+
+def held(layout: Layout, error: str) -> RmstError:
+    found = re.search(r"(?:held|open) in\s+(.+?\(PID \d+\)(?: by user \S+?(?=\.?(?:\s|$)))?)", error)
+    return RmstError(
+        f"{layout.warehouse} is held by {found[1] if found else 'another program'}. "
+        f"Close it there, and run again. Published results can be read at any "
+        f"time, under {layout.history}."
+    )
+
+
+@contextmanager
+def transaction(connection: DuckDBPyConnection) -> Iterator[None]:
+    connection.begin()
+    try:
+        yield
+    except BaseException:
+        connection.rollback()
+        raise
+    connection.commit()
+
+
+def records(connection: DuckDBPyConnection) -> dict[str, Record]:
+    rows = connection.execute("select stage, record from meta.stages").fetchall()
+    return {stage: _RECORD.validate_json(text) for stage, text in rows}
+
+
+def forget(connection: DuckDBPyConnection, stage: str) -> None:
+    connection.execute("delete from meta.stages where stage = ?", [stage])
+
+
+def save(connection: DuckDBPyConnection, record: Record, tables: dict[str, pa.Table]) -> None:
+    """A stage's tables and its record, together or not at all."""
+    with transaction(connection):
+        for name, table in tables.items():
+            connection.register("incoming", table)
+            connection.execute(f"create or replace table {name} as from incoming")
+            connection.execute(f"comment on table {name} is 'fingerprint {record.fingerprint}'")
+            connection.unregister("incoming")
+        forget(connection, record.stage)
+        text = _RECORD.dump_json(record).decode()
+        connection.execute("insert into meta.stages values (?, ?)", [record.stage, text])
+
+
+def fetch(connection: DuckDBPyConnection, query: str) -> pa.Table:
+    return connection.execute(query).to_arrow_table()
+
+
+def fetch_row(connection: DuckDBPyConnection, query: str, *parameters: Any) -> dict[str, Any]:
+    return connection.execute(query, parameters).to_arrow_table().to_pylist()[0]

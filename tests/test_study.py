@@ -1,0 +1,95 @@
+import pytest
+
+from rmst_assets import Study, StudyError
+
+SMALLEST = """\
+name: trial
+data: cohort.csv
+exposure: {column: arm, exposed: 1}
+outcome: {time: t, event: died}
+tau: 10
+covariates: [age, sex]
+"""
+DATES = SMALLEST.replace("time: t, event: died", "start: s, event_dates: [d], last_seen: l")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "study.yaml").write_text(text, encoding)
+        return Study.from_file(tmp_path / "study.yaml")
+
+    return read
+
+
+def test_the_smallest_study_gets_the_documented_defaults(read, tmp_path):
+    study = read(SMALLEST)
+    assert (study.missing.max_fraction, study.balance.max_smd, study.confidence) == (0.05, 0.1, 0.95)
+    assert (study.variance, study.matching.ratio, study.matching.scale) == ("murray", 1, "logit")
+    assert study.output_folder == tmp_path / "results"
+
+
+@pytest.mark.parametrize("value", ["no", "010", "1:30", "1e3", "NULL", "2020-01-01", "1.10"])
+def test_a_value_is_kept_as_written_whatever_yaml_would_make_of_it(read, value):
+    assert read(SMALLEST.replace("exposed: 1", f"exposed: [{value}]")).exposure.exposed == (value,)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_study_file_saved_by_notepad_is_read(read, encoding):
+    assert read(SMALLEST.replace("age", "Âge"), encoding).covariates == ("Âge", "sex")
+
+
+def test_comments_and_the_schedule_do_not_change_the_digest_but_tau_does(read):
+    digest = read(SMALLEST).digest
+    assert read(f"# a note\n{SMALLEST}schedule: 0 6 * * 1\n").digest == digest
+    assert read(SMALLEST.replace("10", "11")).digest != digest
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            SMALLEST.replace("covariates", "covariats"),
+            r"line 6: `covariats` is not a known key. Did you mean 'covariates'\?$",
+        ),
+        (SMALLEST + "matching:\n  calliper: 0.2", r"line 8: `matching.calliper` .* Did you mean 'caliper'"),
+        (SMALLEST.replace("cohort.csv", "{path: a.csv, shet: x}"), r"`data.shet` .* 'sheet'"),
+        (SMALLEST.replace("tau: 10", "tau:"), "`tau` is required"),
+        (SMALLEST.replace("10", "10 years"), "line 5: `tau` should be a number"),
+        (SMALLEST.replace("10", "0"), "`tau` should be greater than 0"),
+        (SMALLEST.replace("10", "inf"), "`tau` should be a finite number"),
+        (SMALLEST + "tau: 5", "line 7: `tau` is also set on line 5"),
+        (SMALLEST + "confidence: 95", "`confidence` should be less than 1"),
+        (SMALLEST + "categorical: [sx]", "not under `covariates`. Did you mean 'sex'"),
+        (SMALLEST + "schedule: weekly", "five cron fields"),
+        (SMALLEST + "include: [{column: age, min: 70, max: 40}]", r"`include\[1\]`: `min` is above `max`"),
+        (SMALLEST.replace("[age, sex]", "[age, died]"), "'died' is part of the outcome"),
+        (SMALLEST.replace("[age, sex]", "[]"), "`covariates` needs at least 1"),
+        (SMALLEST.replace("exposed: 1", "exposed: 1, unexposed: [0, 1]"), "both exposed and unexposed"),
+        (SMALLEST.replace("trial", "../up"), "letters, digits"),
+        (SMALLEST.replace("cohort.csv", "{a: a.csv, b: b.csv}"), "several tables need `id`"),
+        (SMALLEST.replace("died}", "died, start: s}"), "do not go together"),
+        (DATES.replace(", last_seen: l", ""), "where follow-up ends"),
+        (DATES.replace("l}", "l, unit: fortnights}"), "days, weeks, months or years"),
+        (DATES.replace("l}", "l, study_end: 31/12/2020}"), "year-month-day"),
+        (SMALLEST.replace("[age, sex]", "[age, sex"), "line 7: this is not valid YAML"),
+        ("id,age\n1,50\n", "not a study file"),
+        ("a: " + "[" * 3000 + "]" * 3000, "levels deep"),
+        ("a: &a [*a]", "levels deep"),
+        (
+            "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for n in range(9)),
+            "expands to",
+        ),
+        ("#" * 1_000_001, "over 1 MB"),
+    ],
+    ids=lambda value: value[-30:],
+)
+def test_a_mistake_is_named_with_its_line_and_remedy(read, text, expected):
+    with pytest.raises(StudyError, match=expected):
+        read(text)
+
+
+def test_a_database_address_in_the_wrong_place_is_not_repeated(read):
+    with pytest.raises(StudyError, match="not the address") as refusal:
+        read(SMALLEST.replace("cohort.csv", "{url_env: 'postgresql://me:secret@db/x', table: t}"))
+    assert "secret" not in str(refusal.value)
