@@ -1,0 +1,1 @@
+"""Runs the expectation suites, and words their results. Messages name rows and counts, never a subject."""

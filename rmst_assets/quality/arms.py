@@ -1,0 +1,99 @@
+"""Tau against each arm's follow-up: in the cohort, and again in the matched sample."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rmst_assets.checks import Check
+from rmst_assets.quality import gx
+from rmst_assets.study import Study
+from rmst_assets.wording import count, number
+
+
+@dataclass(frozen=True)
+class Arm:
+    name: str
+    subjects: int
+    t_max: float
+    at_risk_at_tau: int
+    has_reached_zero: bool
+
+    @classmethod
+    def of(cls, name: str, time: np.ndarray, event: np.ndarray, tau: float) -> "Arm":
+        t_max = float(time.max(initial=0))
+        return cls(name, len(time), t_max, int((time >= tau).sum()), bool(event[time == t_max].all()))
+
+
+def check_arms(
+    study: Study, arms: tuple[Arm, Arm], *, is_matched: bool
+) -> tuple[list[Check], dict[str, Any]]:
+    """The checks, and their Data Docs page."""
+    tau, unit = study.tau, study.outcome.time_unit
+    sample = "matched sample" if is_matched else "cohort"
+    # A curve that has reached zero stays there, so its area is known however far the other arm runs.
+    known_until = [
+        tau if arm.has_reached_zero and arm.t_max < tau <= other.t_max else arm.t_max
+        for arm, other in (arms, arms[::-1])
+    ]
+    rows = [asdict(arm) | {"known_until": until} for arm, until in zip(arms, known_until, strict=True)]
+    found = gx.validate_summary(gx.built_in("arms") | {"name": f"arms of the {sample}"}, rows, tau=tau)
+
+    def span(t: float) -> str:
+        return f"{t!r} {unit}" if t != tau and number(t) == number(tau) else f"{number(t)} {unit}"
+
+    def about_tau() -> str:
+        short = [arm for arm, until in zip(arms, known_until, strict=True) if until < tau]
+        if short:
+            ends = " and ".join(f"the {arm.name} arm ends at {span(arm.t_max)}" for arm in short)
+            lowest = min(arm.t_max for arm in short)
+            return (
+                f"tau is {span(tau)}, but in the {sample} follow-up in {ends} (t_max), so the area beyond "
+                f"is unknown. Set `tau` below {number(math.floor(lowest * 1000) / 1000)}."
+            )
+        return (
+            " ".join(
+                f"In the {sample}, follow-up in the {arm.name} arm closes at tau itself ({span(tau)})."
+                if arm.t_max == tau
+                else f"In the {sample}, the {arm.name} arm's curve reaches zero at {span(arm.t_max)}, before tau."
+                for arm in arms
+                if arm.t_max <= tau
+            )
+            + " The area up to tau is still known."
+        )
+
+    sizes = " and ".join(f"{count(arm.subjects)} {arm.name}" for arm in arms)
+    t_max = " and ".join(f"{span(arm.t_max)} in the {arm.name}" for arm in arms)
+    at_risk = " and ".join(f"{count(arm.at_risk_at_tau)} {arm.name}" for arm in arms)
+    no_arm = (
+        f"After exclusions the cohort has {sizes} subjects, so there is nothing to compare. See the "
+        "attrition table for where they went, and check `exposure` and `include`."
+    )
+    few = (
+        f"At tau the {sample} has {at_risk} subjects at risk. With fewer than 10 in an arm the end of its "
+        "curve is unsteady; consider a smaller `tau`."
+    )
+    present = gx.judge(
+        "both_arms_present",
+        [(finding, no_arm) for finding in found.failed("both_arms_present")],
+        f"The cohort has {sizes} subjects.",
+    )
+    if present.blocks:
+        return [present], found.page
+    checks = [
+        gx.judge(
+            "tau_within_follow_up",
+            [(finding, about_tau()) for finding in found.failed("tau_within_follow_up")],
+            f"tau ({span(tau)}) is below t_max in the {sample}: {t_max}.",
+        ),
+        gx.judge(
+            "enough_at_risk",
+            [(finding, few) for finding in found.failed("enough_at_risk")],
+            f"At tau the {sample} has {at_risk} subjects at risk.",
+            "warn",
+        ),
+    ]
+    if is_matched:
+        return [replace(check, name=f"matched_{check.name}") for check in checks], found.page
+    return [present, *checks], found.page

@@ -1,0 +1,135 @@
+"""The checks on how far a cohort has moved since the last published one."""
+
+import math
+from dataclasses import replace
+from typing import Any, get_args
+
+from rmst_assets.checks import Check
+from rmst_assets.quality import gx
+from rmst_assets.store.changes import Turnover
+from rmst_assets.study import Study
+from rmst_assets.study.sections import DriftCheck
+from rmst_assets.wording import count, listed, number, quoted
+
+Profile = dict[str, Any]
+NAMES = ["cohort_kept", *(f"drift_{kind}" for kind in get_args(DriftCheck))]
+_FAR = 1e6  # a shift from no spread at all
+
+
+def first_refresh() -> list[Check]:
+    said = "There is no published cohort to compare with yet."
+    return [Check(name, True, "error" if name == "cohort_kept" else "warn", said) for name in NAMES]
+
+
+def check_drift(
+    study: Study, old: Profile, new: Profile, moved: Turnover, *, is_accepted: bool
+) -> tuple[list[Check], dict[str, Any]]:
+    """The checks, and their Data Docs page."""
+    limits = study.drift
+    shared = [name for name in new["covariates"] if name in old["covariates"]]
+    shifts = {name: _shift(old["covariates"][name], new["covariates"][name]) for name in shared}
+    novel = {name: found for name in shared if (found := _new_levels(old, new, name))}
+    gaps = {
+        name: (old["missing"][name], now) for name, now in new["missing"].items() if name in old["missing"]
+    }
+    exposed = [profile["exposed"] / max(profile["subjects"], 1) for profile in (old, new)]
+    measures = {
+        "subjects_lost": moved.subjects_lost / old["subjects"],
+        "events_lost": (moved.events_lost or 0) / max(old["events"], 1),
+        "follow_up_shrunk": (moved.follow_up_shrunk or 0) / old["subjects"],
+        "exposure_shift": abs(exposed[1] - exposed[0]),
+        "missing_shift": max((abs(now - then) for then, now in gaps.values()), default=0),
+        "covariate_shift": max((size for size, _ in shifts.values()), default=0),
+        "new_categories": sum(map(len, novel.values())),
+    }
+    parameters = limits.model_dump(exclude={"action", "block"})
+    found = gx.validate_summary(gx.built_in("drift"), [measures], **parameters)
+
+    lost = f"The cohort has lost {count(moved.subjects_lost, 'subject', of=old['subjects'])}."
+    unknown = "Not compared: that needs `id`, and the same `outcome` as the last published result."
+    large = [
+        f"'{name}' {words}" for name, (size, words) in shifts.items() if size > limits.max_covariate_shift
+    ]
+    gappy = [
+        f"'{name}' from {then:.1%} to {now:.1%}"
+        for name, (then, now) in gaps.items()
+        if abs(now - then) > limits.max_missing_shift
+    ]
+    said = {
+        "cohort_kept": lost,
+        "drift_subjects": lost,
+        "drift_events": unknown
+        if moved.events_lost is None
+        else f"The cohort has lost {count(moved.events_lost, 'event', of=old['events'])}.",
+        "drift_follow_up": unknown
+        if moved.follow_up_shrunk is None
+        else f"Follow-up has shrunk for {count(moved.follow_up_shrunk, 'subject', of=old['subjects'])}.",
+        "drift_exposure": f"The share exposed was {exposed[0]:.1%} and is {exposed[1]:.1%}.",
+        "drift_missing": f"The share missing has moved: {listed(gappy)}."
+        if gappy
+        else "Missingness is steady.",
+        "drift_covariates": f"{listed(large)}. Check for a change of units or coding."
+        if large
+        else "Every covariate is steady.",
+        "drift_categories": " ".join(f"'{name}' is now also {quoted(new)}." for name, new in novel.items())
+        or "No covariate has a new category.",
+    }
+
+    def judged(name: str) -> Check:
+        kind = name.removeprefix("drift_")
+        is_blocking = name == "cohort_kept" or limits.action == "block" or kind in limits.block
+        check = Check(name, not found.failed(name), "error" if is_blocking else "warn", said[name])
+        if check.passed:
+            return check
+        if not is_blocking:
+            advice = "This is past the limit under `drift`; check the extract against the last one."
+        elif is_accepted:
+            return replace(check, severity="warn", message=f"{check.message} Accepted for this refresh.")
+        else:
+            size = "more than half of it" if name == "cohort_kept" else "past the limit under `drift`"
+            advice = (
+                f"That is {size}, so the last published result stands. Check that the extract is whole. If "
+                f"the change is meant, accept it with `rmst run {study.file.name} --accept-drift`."
+            )
+        return replace(check, message=f"{check.message} {advice}")
+
+    return [judged(name) for name in NAMES], found.page
+
+
+def _new_levels(old: Profile, new: Profile, name: str) -> list[str]:
+    then, now = old["covariates"][name].get("levels"), new["covariates"][name].get("levels")
+    known = {level.casefold() for level in then or ()}
+    return [level for level in now or () if then is not None and level.casefold() not in known]
+
+
+def _shift(old: dict[str, Any], new: dict[str, Any]) -> tuple[float, str]:
+    """A covariate's move in standard deviations, and in words."""
+    if ("levels" in old) != ("levels" in new):
+        return _FAR, "has changed between numbers and categories"
+    if "levels" in old:
+        then, now = _shares(old["levels"]), _shares(new["levels"])
+        moves = []
+        for level in [*new["levels"], *old["levels"]]:
+            p, q = then.get(level.casefold(), 0), now.get(level.casefold(), 0)
+            size = _scaled(abs(q - p), math.sqrt((p * (1 - p) + q * (1 - q)) / 2))
+            moves.append((size, f"was '{level}' in {p:.1%} of subjects, and now is in {q:.1%}"))
+        return max(moves, default=(0, ""))
+    if old["mean"] is None or new["mean"] is None:
+        return 0, ""
+    # A change of units leaves a centred covariate's mean alone, so the spread counts too, at half weight.
+    smaller = min(old["sd"], new["sd"])
+    size = max(
+        _scaled(abs(new["mean"] - old["mean"]), old["sd"]), _scaled(abs(new["sd"] - old["sd"]), 2 * smaller)
+    )
+    then_words, now_words = (
+        f"{number(round(p['mean'], 4))} (SD {number(round(p['sd'], 4))})" for p in (old, new)
+    )
+    return size, f"had mean {then_words}, and now has {now_words}"
+
+
+def _shares(levels: dict[str, int]) -> dict[str, float]:
+    return {level.casefold(): n / sum(levels.values()) for level, n in levels.items()}
+
+
+def _scaled(move: float, spread: float) -> float:
+    return min(move / spread, _FAR) if spread > 1e-12 else _FAR * (move > 1e-9)

@@ -1,0 +1,199 @@
+"""Faults in the sources, as dbt found them: counted for the `faults` suite, and put into words."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from rmst_assets.cleaning.settings import Columns, named_values
+from rmst_assets.store.warehouse import fetch, fetch_row
+from rmst_assets.study import Study
+from rmst_assets.wording import count, listed, nearest, quoted
+
+MAX_LEVELS = 200
+_MOST_SHOWN = 20
+
+Fault = tuple[str, int, str]  # its kind, how many rows or values have it, and the words
+
+_WORDS = {
+    "no_id": "{where}: column '{id}' is empty in {rows}. Give each an id, or remove the rows.",
+    "repeated_row": "{where}: dropped {rows} that repeated an earlier row whole.",
+    "conflicting_row": (
+        "Table '{table}' has different rows with the same id, {rows} in all: {where}. Keep one row per "
+        "subject; a table with a row per event belongs under `outcome.events`."
+    ),
+    "not_a_subject": (
+        "Table '{table}' has {rows} whose id is not a subject's, and they are not used: {where}. Ids are "
+        "compared as written, so 007 is not 7."
+    ),
+    "table_joins_nobody": (
+        "No id in table '{table}' ({location}) is a subject's. Ids are compared as written, so 007 is not 7 "
+        "and 7.0 is not 7. Export '{id}' in the same way from every table."
+    ),
+    "unreadable_number": (
+        "Column '{column}' is not a finite number in {rows}: {where}. Correct the cells, or list what they "
+        "hold under the source's `na_values` if it means missing.{categorical}"
+    ),
+    "unreadable_date": (
+        "Column '{column}' is not a date between 1800 and 2200 in {rows}: {where}. Correct the cells, set the "
+        "source's `date_format`, or list what they hold under its `na_values` if it means missing."
+    ),
+    "negative_time": "Column '{column}' is negative in {rows}: {where}. Correct the times.",
+    "end_before_start": (
+        "Column '{column}' is before '{start}' in {rows}: {where}. Correct the dates, or leave these "
+        "subjects out with `include`."
+    ),
+    "start_after_study_end": (
+        "Column '{column}' is after `study_end` in {rows}: {where}. Correct the dates, or leave late entrants "
+        "out with an `include` rule that has `max: {study_end}`."
+    ),
+    "event_after_last_seen": (
+        "The event is after '{column}' for {subjects}: {where}. These events count. To stop follow-up at "
+        "that date, list the column under `censor_dates`."
+    ),
+    "never_seen": (
+        "Column '{column}' is empty for {subjects} without an event: {where}. They are followed to their "
+        "censoring date or the study's end."
+    ),
+    "undated_event": (
+        "Column '{column}' is empty for {events}: {where}. These subjects' follow-up is unknown, so they "
+        "are excluded and counted."
+    ),
+    "unknown_event": (
+        "Column '{column}' does not read as 0/1, true/false or yes/no in {rows}: {where}. It holds {values}. "
+        "List the values that mean an event under `outcome.event_values`."
+    ),
+    "no_value_for_rule": "Column '{column}' is empty for {subjects}, who are excluded by its rule: {where}.",
+}
+
+
+class Faults:
+    def __init__(self, connection: DuckDBPyConnection, study: Study, columns: Columns) -> None:
+        self._connection, self._study, self._columns = connection, study, columns
+        self.counts: dict[str, int] = defaultdict(int)
+        self.words: dict[str, list[str]] = defaultdict(list)
+        finders = (self._in_rows, self._in_named_values, self._in_exposure, self._in_text_columns)
+        for kind, n, words in (fault for finder in finders for fault in finder()):
+            self.counts[kind] += n
+            self.words[kind].append(words)
+
+    def values(self, alias: str, meaning: str | None = None) -> str:
+        """A column's levels in words. Of very many only common ones are shown: the rest may be ids."""
+        levels = self._connection.execute(
+            "select level, sum(row_count)::bigint as n, count(*) over () from staging.stg_codes "
+            "where column_alias = $1 and meaning = coalesce($2, meaning) group by level "
+            f"order by n desc, level limit {_MOST_SHOWN}",
+            [alias, meaning],
+        ).fetchall()
+        return _levels(levels)
+
+    def _in_rows(self) -> Iterator[Fault]:
+        study, columns = self._study, self._columns
+        found = fetch(self._connection, "from cohort_faults order by fault, relation, column_alias")
+        for row in found.to_pylist():
+            kind, alias, n = row["fault"], row["column_alias"], row["row_count"]
+            table, column = columns.tables[row["relation"]], columns.landed.get(alias)
+            if kind == "not_a_subject" and n == table.rows:
+                kind = "table_joins_nobody"
+            is_auto = column and columns.uses[alias].kind == "auto"
+            details: dict[str, Any] = {
+                "table": table.name,
+                "location": table.location,
+                "id": study.id,
+                "column": column and column.name,
+                "start": study.outcome.start,
+                "study_end": study.outcome.study_end,
+                "where": table.where(sorted(row["first_rows"])) + (", and others" if n > 5 else ""),
+                "rows": count(n, "row"),
+                "subjects": count(n, "subject"),
+                "events": count(n, "event"),
+                "values": self.values(alias) if kind == "unknown_event" else "",
+                "categorical": " If its values are categories, list it under `categorical`."
+                if is_auto
+                else "",
+            }
+            template = f"unreadable_{column.kind}" if column and kind == "unreadable" else kind
+            yield kind, n, _WORDS[template].format(**details)
+
+    def _in_named_values(self) -> Iterator[Fault]:
+        for alias, key, _, values in named_values(self._study):
+            found = fetch_row(
+                self._connection,
+                "select flatten(list(study_values)) as named, min(level, 1000) as levels "
+                "from staging.stg_codes where column_alias = ?",
+                alias,
+            )
+            if absent := [value for value in values if value not in (found["named"] or ())]:
+                about = alias.partition("_")[0]
+                is_all = len(absent) == len(values)
+                held = self.values(alias)
+                hint = nearest(absent[0], [v for v in found["levels"] or () if f"'{v}'" in held])
+                yield (
+                    f"no_{about}_value_found" if is_all else f"some_{about}_value_not_found",
+                    len(absent),
+                    f"`{key}` names {quoted(absent)}, which no row of column "
+                    f"'{self._columns.landed[alias].name}' in {self._columns.homes[alias].location} has. "
+                    f"It holds {held}.{hint}",
+                )
+
+    def _in_exposure(self) -> Iterator[Fault]:
+        if self._study.exposure.unexposed or self.counts["no_exposure_value_found"]:
+            return
+        others = self._connection.execute(
+            "select exposure_value, count(*) as n, count(*) over () from cohort "
+            f"where is_eligible and not exposed group by 1 order by n desc, 1 limit {_MOST_SHOWN}"
+        ).fetchall()
+        if len(others) > 1:
+            yield (
+                "several_unexposed_values",
+                others[0][2],
+                f"Besides {quoted(self._study.exposure.exposed)}, column '{self._study.exposure.column}' in "
+                f"{self._columns.homes['exposure_value'].location} holds {_levels(others)}. Correct any "
+                "misspelling, or list the comparison group under `exposure.unexposed`; subjects with any "
+                "other value are then excluded and counted.",
+            )
+
+    def _in_text_columns(self) -> Iterator[Fault]:
+        for alias, column in self._columns.landed.items():
+            if column.kind != "text":
+                continue
+            if self._columns.uses[alias].role == "covariate":
+                levels, subjects = fetch_row(
+                    self._connection,
+                    f"select count(distinct {alias}), count({alias}) from cohort where is_eligible",
+                ).values()
+                if levels > min(MAX_LEVELS, max(5, subjects / 2)):
+                    yield (
+                        "too_many_levels",
+                        1,
+                        f"Covariate '{column.name}' has {levels:,} levels among {count(subjects, 'subject')}, "
+                        "so it looks like an identifier, a date or free text. Take it out of `covariates`, or "
+                        f"group its values into a few levels ({MAX_LEVELS} at most).",
+                    )
+                    continue
+            if column.na_was_guessed:
+                yield (
+                    "marker_in_text",
+                    1,
+                    f"In column '{column.name}', {quoted(column.na_values)} was read as missing. If it is a "
+                    "level, give the source an `na_values` list without it.",
+                )
+            merged = self._connection.execute(
+                "select list(spelling order by spelling) from staging.stg_codes where column_alias = ? "
+                "group by code having count(distinct lower(spelling)) < count(*) "
+                "order by sum(row_count) desc, code limit 3",
+                [alias],
+            ).fetchall()
+            if merged:
+                groups = "; ".join(quoted(spellings, most=5) for (spellings,) in merged)
+                yield "merged_spellings", 1, f"In column '{column.name}', these were read as one: {groups}."
+
+
+def _levels(levels: list[tuple[str, int, int]]) -> str:
+    """From (level, rows, number of levels), commonest first."""
+    total = levels[0][2] if levels else 0
+    shown = [f"'{level}' ({count(n, 'row')})" for level, n, _ in levels if total <= _MOST_SHOWN or n >= 10]
+    if len(shown) < total:
+        shown.append(f"{total - len(shown):,} {'other' if shown else 'different'} values")
+    return listed(shown, most=_MOST_SHOWN + 1) or "no value"
