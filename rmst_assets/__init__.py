@@ -4,18 +4,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from rmst_assets.api import check, history, run
+    from rmst_assets.assets.component import RmstStudyComponent
+    from rmst_assets.assets.definitions import build_definitions
     from rmst_assets.errors import RmstError, SourceError, StudyError
+    from rmst_assets.result import Result
     from rmst_assets.study import Study
 
 # Names load on first use, so that `rmst --help` and `rmst_assets.stats` do not pay for Dagster.
 _HOMES = {
+    "Result": "result",
     "RmstError": "errors",
+    "RmstStudyComponent": "assets.component",
     "SourceError": "errors",
     "Study": "study",
     "StudyError": "errors",
+    "build_definitions": "assets.definitions",
+    "check": "api",
+    "history": "api",
+    "run": "api",
 }
 
-__all__ = ["RmstError", "SourceError", "Study", "StudyError"]
+__all__ = [
+    "Result",
+    "RmstError",
+    "RmstStudyComponent",
+    "SourceError",
+    "Study",
+    "StudyError",
+    "build_definitions",
+    "check",
+    "history",
+    "run",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,3 @@
+from rmst_assets.cli import main
+
+main()

@@ -1,0 +1,59 @@
+"""Assembles the Dagster definitions of one or several studies."""
+
+import os
+from collections.abc import Iterable
+
+import dagster as dg
+
+from rmst_assets.assets.graph import prefix
+from rmst_assets.assets.sensor import refresh_sensor
+from rmst_assets.assets.steps import stage_assets
+from rmst_assets.errors import StudyError
+from rmst_assets.refresh.plan import STAGES
+from rmst_assets.study import Study
+
+StudyOrFile = Study | str | os.PathLike[str]
+
+
+def build_definitions(*studies: StudyOrFile | Iterable[StudyOrFile]) -> dg.Definitions:
+    """The assets, checks, job, sensor and schedule of each study.
+
+    They need no resource and set no executor, so `Definitions.merge` adds them to any project.
+    """
+    by_name: dict[str, Study] = {}
+    for given in studies:
+        for item in [given] if isinstance(given, Study | str | os.PathLike) else given:
+            study = item if isinstance(item, Study) else Study.from_file(item)
+            if (other := by_name.setdefault(prefix(study), study)) is not study:
+                raise StudyError(
+                    f"{other.file} and {study.file} both have the name '{study.name}'. Give each its own `name`."
+                )
+    parts = [_definitions(study) for study in by_name.values()]
+    return dg.Definitions.merge(dg.Definitions(), dg.Definitions(), *parts)
+
+
+def job_name(study: Study) -> str:
+    return f"{prefix(study)}_refresh"
+
+
+def _definitions(study: Study) -> dg.Definitions:
+    assets = [stage_assets(study, stage) for stage in STAGES]
+    job = dg.define_asset_job(
+        job_name(study),
+        selection=assets,
+        description="One whole refresh, from the sources to a published result.",
+    )
+    schedules = []
+    if study.schedule:
+        schedules.append(
+            dg.ScheduleDefinition(
+                name=f"{prefix(study)}_schedule",
+                job=job,
+                cron_schedule=study.schedule,
+                execution_timezone=study.timezone,
+                default_status=dg.DefaultScheduleStatus.RUNNING,
+            )
+        )
+    return dg.Definitions(
+        assets=assets, jobs=[job], sensors=[refresh_sensor(study, job)], schedules=schedules
+    )

@@ -1,0 +1,111 @@
+"""What the Dagster UI shows of each asset. Counts, schemas and figures only: never a subject's value."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+
+from rmst_assets.assets.graph import key, source_keys
+from rmst_assets.cleaning.models import models
+from rmst_assets.refresh.session import LANDED, Outcome, Table
+from rmst_assets.report.sentences import finding, robustness
+from rmst_assets.study import Study, column_uses
+
+_MAIN_TABLES = {"covariate_balance": "balance", "rmst_estimate": "survival_curves"}
+
+
+def materializations(study: Study, outcome: Outcome) -> dict[dg.AssetKey, dict[str, Any]]:
+    """The metadata of each asset that the stage built."""
+    record, stage = outcome.record, outcome.record.stage
+    if stage == "sources":
+        return _sources(study, outcome)
+    if stage == "cohort":
+        return _models(study, outcome)
+    if stage == "published_result":
+        return {key(study, stage): _published(outcome.result or {})}
+    table = outcome.tables.get(_MAIN_TABLES.get(stage, stage))
+    if record.blocks and not table:
+        return {}
+    metadata = _figures(outcome) | (_table(table, {}) if table else {})
+    for n, (name, section) in enumerate(record.summary.items()):
+        metadata |= _flat(section, f"{name}_" if n else "")
+    return {key(study, stage): metadata}
+
+
+def where_to_look(result: dict[str, Any]) -> dict[str, Any]:
+    folder = Path(result["directory"])
+    return {
+        "report": dg.MetadataValue.path(folder / "report.html"),
+        "data_docs": dg.MetadataValue.path(folder / "data_docs" / "index.html"),
+        "directory": dg.MetadataValue.path(folder),
+    }
+
+
+def _sources(study: Study, outcome: Outcome) -> dict[dg.AssetKey, dict[str, Any]]:
+    return {
+        source_keys(study)[table.name]: {
+            "location": table.location,
+            "sha256": table.digest,
+            "guesses": dg.MetadataValue.json(table.guesses),
+            **_table(Table(table.rows, {column.name: column.kind for column in table.columns}), {}),
+        }
+        for table in LANDED.validate_python(outcome.record.notes.get("tables", []))
+    }
+
+
+def _models(study: Study, outcome: Outcome) -> dict[dg.AssetKey, dict[str, Any]]:
+    named = {use.alias: f"'{use.name}', from `{use.key}`." for use in column_uses(study)}
+    found = {
+        model.name: _table(table, named | model.columns) | {"dagster/table_name": model.relation}
+        for model in models()
+        if (table := outcome.tables.get(model.name))
+    }
+    if cohort := outcome.record.summary.get("cohort"):
+        found["cohort"] |= _flat(cohort)
+        found["cohort_covariates"]["share_missing"] = dg.MetadataValue.json(cohort["missing"])
+        found["cohort_covariates"]["largest_share_missing"] = float(max(cohort["missing"].values()))
+        found["cohort_outcomes"] |= _flat(cohort["t_max"], "t_max_")
+        found["attrition"] |= _figures(outcome)
+    return {key(study, name): metadata for name, metadata in found.items()}
+
+
+def _published(result: dict[str, Any]) -> dict[str, Any]:
+    headline = {name: result["estimate"][name] for name in ("difference", "ci_low", "ci_high")}
+    return {
+        "finding": finding(result),
+        "robustness": robustness(result),
+        "status": result["status"],
+        **where_to_look(result),
+        **_flat(headline),
+        **_flat(result["changes"], "change_"),
+    }
+
+
+def _table(table: Table, descriptions: dict[str, str]) -> dict[str, Any]:
+    columns = [dg.TableColumn(name, kind, descriptions.get(name)) for name, kind in table.columns.items()]
+    return {"dagster/row_count": table.rows, "dagster/column_schema": dg.TableSchema(columns)}
+
+
+def _figures(outcome: Outcome) -> dict[str, Any]:
+    return {
+        f"{name}_figure": dg.MetadataValue.md(
+            f"![{name}](data:image/png;base64,{base64.b64encode(png).decode()})"
+        )
+        for name, png in outcome.figures.items()
+    }
+
+
+def _flat(section: Any, prefix: str = "") -> dict[str, Any]:
+    """A section's plain values, each under its own key, so that the UI can plot the numbers over time."""
+    if not isinstance(section, dict):
+        return {prefix.rstrip("_"): section} if section else {}
+    flat: dict[str, Any] = {}
+    for name, value in section.items():
+        if name == "coefficients":
+            flat[name] = dg.MetadataValue.json(value)
+        elif isinstance(value, dict) and "estimate" in value:
+            flat |= _flat(value, f"{prefix}{name}_")
+        elif isinstance(value, str | int | float):
+            flat[prefix + name] = value
+    return flat

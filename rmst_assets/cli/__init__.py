@@ -1,0 +1,14 @@
+"""The `rmst` command."""
+
+import gc
+
+
+def main() -> None:
+    # Start-up makes millions of objects and little garbage; at the usual threshold a fifth of it is collecting.
+    gc.set_threshold(1_000_000, 50, 50)
+    from rmst_assets.cli.commands import app
+
+    try:
+        app(prog_name="rmst")
+    finally:
+        gc.freeze()  # so that the exit does not walk them all again

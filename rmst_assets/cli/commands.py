@@ -1,0 +1,196 @@
+"""The commands and their flags. Each imports what it needs when it runs, so that `--help` is quick."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rmst_assets.cli.terminal import Terminal, terminal
+from rmst_assets.errors import StudyError
+
+if TYPE_CHECKING:
+    from rmst_assets.result import Result
+
+app = typer.Typer(
+    help="Keep a matched causal survival analysis current. New here? Try `rmst demo`.",
+    epilog="Exit status: 0 done; 1 blocked by a check; 2 a study file or source cannot be read; 3 anything else.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's YAML file.")]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print one JSON document, and all else on standard error.")
+]
+Output = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The folder for the warehouse and the results.")
+]
+
+
+def _version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        typer.echo(f"rmst-assets {version('rmst-assets')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="Default: demo, or demo-real.")
+    ] = None,
+    real: Annotated[
+        bool, typer.Option("--real", help="Use the public Rotterdam breast cancer cohort.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Write a demo study and run it."""
+    from shlex import quote
+
+    from rmst_assets.demo import true_effect, write_demo
+
+    with terminal(as_json) as screen:
+        folder = folder or Path("demo-real" if real else "demo")
+        study = write_demo(folder, real=real)
+        screen.err.print(
+            f"The demo study is {study}. Its data are {'real and public' if real else 'synthetic'}."
+        )
+        result = _refresh(screen, study, None)
+        if (effect := true_effect(folder)) is not None and result.unadjusted and result.estimate.tau == 240:
+            screen.out.print(
+                f"\nThese data are synthetic, made with a true difference of {effect:.1f} months.\n"
+                f"Without matching, the difference would seem to be {result.unadjusted.difference:.1f} months."
+            )
+        screen.out.print(f"\nTo browse the lineage and checks: rmst ui {quote(str(study))}")
+
+
+@app.command()
+def init(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A table with a row per subject.")],
+    study: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")] = Path(
+        "study.yaml"
+    ),
+    sheet: Annotated[str | None, typer.Option(help="The sheet of an Excel workbook.")] = None,
+) -> None:
+    """Draft a commented study file from the data's columns."""
+    from shlex import quote
+
+    with terminal() as screen:
+        from rmst_assets.drafting import draft_study
+        from rmst_assets.store.layout import writing
+        from rmst_assets.study.schema import schema_text
+
+        if study.exists():
+            raise StudyError(f"{study} is already there. Name another file with `--study`.")
+        text = draft_study(data.absolute(), study.absolute(), sheet)
+        with writing(study.absolute().parent):
+            study.parent.mkdir(parents=True, exist_ok=True)
+            study.write_text(text, "utf-8")
+            study.with_name("study.schema.json").write_text(schema_text(), "utf-8")
+        screen.out.print(
+            f"Wrote {study}. Check each guess in it and choose `tau`, then: rmst run {quote(str(study))}"
+        )
+
+
+@app.command()
+def check(study: StudyFile, as_json: Json = False, output: Output = None) -> None:
+    """Load, clean and validate the cohort, and stop before the design."""
+    with terminal(as_json) as screen:
+        _refresh(screen, study, output, check_only=True)
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    force: Annotated[bool, typer.Option("--force", help="Refresh even where nothing has changed.")] = False,
+    accept_drift: Annotated[
+        bool, typer.Option("--accept-drift", help="Let this refresh past the drift checks that block.")
+    ] = False,
+    as_json: Json = False,
+    output: Output = None,
+) -> None:
+    """Refresh the analysis and publish the result, unless nothing has changed."""
+    with terminal(as_json) as screen:
+        _refresh(screen, study, output, force=force, accept_drift=accept_drift)
+
+
+@app.command()
+def ui(
+    studies: Annotated[list[Path], typer.Argument(metavar="STUDY...", help="One or more study files.")],
+    port: Annotated[int, typer.Option(min=1, max=65535)] = 3000,
+    host: Annotated[str, typer.Option(help="The address to listen on. The UI has no login.")] = "127.0.0.1",
+    output: Output = None,
+) -> None:
+    """Open the Dagster UI, and refresh whenever the data change."""
+    with terminal() as screen:
+        from rmst_assets.cli.ui import serve
+
+        serve(screen, studies, output, host, port)
+
+
+@app.command()
+def history(study: StudyFile, as_json: Json = False, output: Output = None) -> None:
+    """List every published result and blocked attempt."""
+    with terminal(as_json) as screen:
+        from rmst_assets import api
+        from rmst_assets.cli.summary import show_history
+
+        results = api.history(study, output=output)
+        screen.answer(results)
+        if not as_json:
+            show_history(screen.out, results)
+
+
+@app.command()
+def simulate(
+    replicates: Annotated[
+        int, typer.Option(min=2, help="Cohorts of 2,500 subjects for each scenario.")
+    ] = 500,
+    scenario: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="HAZARDS:BETA:CENSORING", help="Such as ph:-0.8:0.4; repeat it. Default: all 40."
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    workers: Annotated[int | None, typer.Option(min=1, help="Default: one for each core.")] = None,
+    as_json: Json = False,
+    output: Output = None,
+) -> None:
+    """Run the paper's simulation study. An interrupted one resumes."""
+    with terminal(as_json) as screen:
+        from rmst_assets.cli.simulate import run_simulation
+
+        run_simulation(screen, scenario or [], replicates, seed, workers, output or Path("results"))
+
+
+def _refresh(screen: Terminal, study: Path, output: Path | None, **flags: bool) -> "Result":
+    from rmst_assets import api
+    from rmst_assets.cli.summary import show_result
+    from rmst_assets.refresh.plan import STAGES
+
+    with screen.stages() as begin:
+        result = api.refresh(
+            api.load(study, output),
+            on_stage=lambda stage: begin(STAGES[stage].activity if stage else "Starting"),
+            on_wait=lambda holder: begin(f"Waiting for another refresh of this study ({holder})"),
+            **flags,
+        )
+    screen.answer(result)
+    if error := api.unreadable(result):
+        raise error
+    show_result(screen.out, result)
+    if result.status == "blocked":
+        raise typer.Exit(1)
+    return result

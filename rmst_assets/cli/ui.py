@@ -1,0 +1,105 @@
+"""Runs Dagster's web server and daemon for some studies, and keeps their definitions current."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rmst_assets.assets.definitions import build_definitions
+from rmst_assets.assets.home import dagster_home
+from rmst_assets.cli.terminal import Terminal
+from rmst_assets.errors import RmstError, StudyError
+from rmst_assets.store.layout import Layout, writing
+from rmst_assets.study import Study
+
+LOCATION = "rmst_assets.assets.location"
+
+
+def serve(screen: Terminal, files: Sequence[Path], output: Path | None, host: str, port: int) -> None:
+    studies = [Study.from_file(file, output=output) for file in files]
+    build_definitions(studies)  # a clash of names is better told here than in the browser
+    try:
+        socket.create_server((host, port)).close()
+    except OSError as error:
+        raise RmstError(
+            f"Cannot listen on {host}:{port} ({error.strerror}). Choose another `--port`."
+        ) from None
+    layout = Layout.of(studies[0])
+    with writing(layout.root):
+        layout.create()
+        home = dagster_home(studies[0].output_folder)
+        log = (layout.logs / "ui.log").open("w")
+    environment = {
+        "DAGSTER_HOME": str(home),
+        "DAGSTER_DISABLE_TELEMETRY": "1",
+        "RMST_STUDIES": os.pathsep.join(str(study.file) for study in studies),
+        "RMST_OUTPUT": str(output.resolve()) if output else "",
+    }
+    command = [sys.executable, "-m", "dagster", "dev", "-m", LOCATION, "--host", host, "--port", str(port)]
+    url = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{port}"
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with (
+        log,
+        subprocess.Popen(
+            command, cwd=home, env=os.environ | environment, stdout=log, stderr=log, stdin=subprocess.DEVNULL
+        ) as server,
+    ):
+        try:
+            with screen.stages() as begin:
+                begin("Starting Dagster")
+                while server.poll() is None and not _ask(url, "{ version }"):
+                    time.sleep(0.5)
+            if server.poll() is None:
+                screen.out.print(
+                    f"The UI is at {url}/asset-groups, and its log is {log.name}. Ctrl-C stops it."
+                )
+            _follow(screen, server, studies, url)
+        except KeyboardInterrupt:
+            return
+        finally:
+            _stop(server)
+    raise RmstError(f"Dagster stopped by itself. The cause is in {log.name}.")
+
+
+def _follow(screen: Terminal, server: "subprocess.Popen[bytes]", studies: list[Study], url: str) -> None:
+    """Reload the definitions after an edit to a study file, which may name new tables or a new schedule."""
+    complaint = ""
+    while server.poll() is None:
+        time.sleep(1)
+        try:
+            current = [study.reread() for study in studies]
+        except StudyError as error:
+            if str(error) != complaint:
+                screen.err.print(complaint := str(error))
+            continue
+        complaint = ""
+        is_edited = [study.model_dump() for study in current] != [study.model_dump() for study in studies]
+        if is_edited and _ask(url, "mutation { reloadWorkspace { __typename } }"):
+            screen.err.print("A study file changed, so the definitions were reloaded.")
+            studies = current
+
+
+def _ask(url: str, query: str) -> Any:
+    request = urllib.request.Request(
+        f"{url}/graphql", json.dumps({"query": query}).encode(), {"Content-Type": "application/json"}
+    )
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with suppress(OSError, ValueError), direct.open(request, timeout=120) as response:
+        return json.load(response).get("data")
+    return None
+
+
+def _stop(server: "subprocess.Popen[bytes]") -> None:
+    server.terminate()
+    try:
+        server.wait(60)
+    except (subprocess.TimeoutExpired, KeyboardInterrupt):
+        server.kill()

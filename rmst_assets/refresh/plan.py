@@ -1,0 +1,111 @@
+"""The stages in order, what each builds on, and the checks that each makes. Light: definitions load it."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    activity: str  # shown while it runs
+    after: tuple[str, ...]
+    gates: dict[str, str] = field(default_factory=dict)  # checks that can block, with descriptions
+    warnings: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Options:
+    run_id: str
+    force: bool = False
+    accept_drift: bool = False
+    check_only: bool = False
+
+
+_STAGES = (
+    Stage(
+        "sources",
+        "Reading the sources",
+        (),
+        {"sources_readable": "Every source is there, is whole, and has the columns that the study names."},
+    ),
+    Stage(
+        "cohort",
+        "Cleaning the cohort (dbt) and checking it (Great Expectations)",
+        ("sources",),
+        {
+            "dbt_tests": "dbt's data tests: no join adds or loses a subject, and attrition adds up.",
+            "subjects_unique": "Each subject has an id and one row. A row repeated whole only warns.",
+            "tables_join": "The other tables' ids are subjects' ids.",
+            "values_readable": "Every number and date can be read exactly. Warns of guesses about levels.",
+            "times_valid": "No follow-up is negative or ends before it starts.",
+            "events_valid": "It is clear which values mean an event, and the data have them.",
+            "exposure_valid": "It is clear who is exposed and who is unexposed.",
+            "eligibility_valid": "The values that the eligibility rules name are in the data.",
+            "covariates_usable": "No categorical covariate has so many levels that it looks like an id.",
+            "covariates_complete": "No covariate, exposure or outcome is missing more often than allowed.",
+            "both_arms_present": "There are exposed and unexposed subjects after exclusions.",
+            "tau_within_follow_up": "Each arm is followed beyond tau, so the area under its curve is known.",
+            "own_expectations": "The Great Expectations suites that the study file names.",
+            "cohort_kept": "At least half of the last published cohort is still there.",
+            "drift_subjects": "Few subjects have vanished since the last published result.",
+            "drift_events": "Few events have vanished since the last published result.",
+            "drift_follow_up": "Few subjects' follow-up has shrunk since the last published result.",
+            "drift_exposure": "The share exposed is near that of the last published result.",
+            "drift_missing": "Each column is missing about as often as in the last published result.",
+            "drift_covariates": "No covariate has shifted, as it would after a change of units.",
+            "drift_categories": "No covariate has a category that the last published cohort lacked.",
+        },
+        {"enough_at_risk": "Each arm has at least 10 subjects at risk at tau."},
+    ),
+    Stage(
+        "propensity_scores",
+        "Fitting the propensity score",
+        ("cohort",),
+        {"score_fitted": "The logistic model can be fitted: no covariate separates the arms."},
+        {
+            "score_terms": "No term was dropped for being constant or a combination of others.",
+            "scores_for_all": "No subject is set aside for a category that the other arm lacks.",
+            "overlap": "At least 20% of subjects have a preference score between 0.3 and 0.7.",
+        },
+    ),
+    Stage(
+        "matched_pairs",
+        "Matching",
+        ("propensity_scores",),
+        {"enough_controls": "There are enough unexposed subjects for the design."},
+        {
+            "all_exposed_matched": "Every exposed subject has a match, so the estimand is the ATT.",
+            "ties_reproducible": "The pairs do not depend on the order of the rows.",
+        },
+    ),
+    Stage(
+        "covariate_balance",
+        "Checking balance",
+        ("matched_pairs",),
+        {"covariates_balanced": "Every standardised mean difference after matching is within the limit."},
+    ),
+    Stage(
+        "rmst_estimate",
+        "Estimating the difference in RMST",
+        ("covariate_balance",),
+        {"matched_tau_within_follow_up": "Each matched arm is followed beyond tau."},
+        {
+            "matched_enough_at_risk": "Each matched arm has at least 10 subjects at risk at tau.",
+            "matched_events": "Each matched arm has enough events for a steady interval.",
+        },
+    ),
+    Stage("sensitivity_grid", "Bounding hidden confounding", ("rmst_estimate",)),
+    Stage(
+        "comparators",
+        "Running the other estimators",
+        ("rmst_estimate",),
+        warnings={"comparators_computed": "Each of the three other estimators could be computed."},
+    ),
+    Stage("published_result", "Writing the report and publishing", ("sensitivity_grid", "comparators")),
+)
+STAGES = {stage.name: stage for stage in _STAGES}
+
+
+def upstream(name: str) -> list[str]:
+    """Every stage that `name` builds on, in order."""
+    needed = {far for near in STAGES[name].after for far in (near, *upstream(near))}
+    return [stage for stage in STAGES if stage in needed]

@@ -1,0 +1,5 @@
+load_from:
+  - python_module:
+      module_name: dagster_project.definitions
+      location_name: rmst
+      working_directory: .
