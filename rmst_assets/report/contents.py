@@ -118,9 +118,10 @@ class Contents:
                 found["numbers_at_risk"] = summaries.at_risk(
                     tables["survival_curves"], estimate["tau"], self.limit
                 )
-            found |= {
-                name: tables[name].to_pylist() for name in ("tau_curve", "sensitivity_grid") if name in tables
-            }
+            if "tau_curve" in tables:
+                found["tau_curve"] = summaries.tau_curve(tables["tau_curve"], formats.precision(estimate))
+            if "sensitivity_grid" in tables:
+                found["sensitivity_grid"] = tables["sensitivity_grid"].to_pylist()
         return {name: rows for name, rows in found.items() if rows}
 
     @property

@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from rmst_assets.study import Study
     from rmst_assets.study.sections import Rule
 
+_MOST_NAMED = 20
 _COMPARATORS = {
-    "iptw_rmst": "the RMST difference under inverse probability of treatment weighting (IPTW; Conner's method)",
+    "iptw_rmst": "inverse probability of treatment weighting (IPTW) of the RMST (Conner's method)",
     "rmst_regression": "RMST regression on the covariates (Tian's method)",
     "iptw_cox": "an IPTW Cox model over all follow-up, with a robust variance",
 }
@@ -104,7 +105,10 @@ def _design(study: "Study", result: Result, flow: Flow) -> Iterator[str]:
         )
         if names
     ]
-    yield f"The propensity score was estimated by logistic regression on {_all(study.covariates)}."
+    covariates = _all(study.covariates)
+    if len(study.covariates) > _MOST_NAMED:
+        covariates = f"{len(study.covariates)} covariates{' (Table 1)' * bool(result.get('balance'))}"
+    yield f"The propensity score was estimated by logistic regression on {covariates}."
     if extras:
         yield f"The model also held {'; '.join(extras)}."
     if left_out := result["propensity"].get("dropped_terms"):

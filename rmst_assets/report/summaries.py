@@ -24,15 +24,21 @@ def column(table: "pa.Table", name: str) -> np.ndarray:
     return np.array(table[name].to_pylist(), dtype=float)
 
 
+def histogram(table: "pa.Table") -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The score bins' edges and each arm's counts. A small arm gets wider bins, or most would be hidden."""
+    smaller = min(column(table, arm).sum() for arm in ARMS)
+    starts = np.arange(0, table.num_rows, 4 if smaller < 120 else 2 if smaller < 300 else 1)
+    edges = np.append(column(table, "score_low")[starts], column(table, "score_high")[-1])
+    return edges, {arm: np.add.reduceat(column(table, arm), starts).astype(int) for arm in ARMS}
+
+
 def overlap(table: "pa.Table", limit: int) -> list[Row]:
-    exposed, unexposed = (parts(table[arm].to_pylist(), limit) for arm in ARMS)
+    edges, counts = histogram(table)
     # The outer edges are two subjects' own scores, so edges go no finer than the bins need.
-    decimals = formats.decimals_for(table["score_high"][0].as_py() - table["score_low"][0].as_py(), 2)
-    return [
-        {edge: round(row[edge], decimals) for edge in ("score_low", "score_high")}
-        | {"exposed": ours, "unexposed": theirs}
-        for row, ours, theirs in zip(table.to_pylist(), exposed, unexposed, strict=True)
-    ]
+    bounds = edges.round(formats.decimals_for(edges[1] - edges[0], 2)).tolist()
+    columns = (bounds[:-1], bounds[1:], *(parts(counts[arm].tolist(), limit) for arm in ARMS))
+    names = ("score_low", "score_high", *ARMS)
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 class Curve:
@@ -81,6 +87,17 @@ def survival(table: "pa.Table", tau: float) -> list[Row]:
         {"arm": arm, "time": float(time), "survival": round(float(share), 4)}
         for arm in ARMS
         for time, share in zip(times, Curve(table, arm).survival(times), strict=True)
+    ]
+
+
+def tau_curve(table: "pa.Table", decimals: int) -> list[Row]:
+    """Rounded, since in full the first horizons would give the times of the first events."""
+    return [
+        {
+            name: value if name == "tau" or value is None else round(value, decimals)
+            for name, value in row.items()
+        }
+        for row in table.to_pylist()
     ]
 
 

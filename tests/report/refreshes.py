@@ -1,8 +1,13 @@
 """Real results for the report to show: a synthetic cohort, put through the analysis as a refresh would."""
 
+import csv
+import html
+import re
 import tempfile
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pyarrow as pa
@@ -44,7 +49,7 @@ def study_of(covariates=("age",), **settings):
     }
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "study.yaml"
-        file.write_text(yaml.safe_dump(content | settings), "utf-8")
+        file.write_text(yaml.safe_dump(content | settings, sort_keys=False), "utf-8")
         return Study.from_file(file)
 
 
@@ -105,7 +110,7 @@ def refresh(columns, exposed, time, event, *, excluded=(("Missing age", 30),), *
         },
     }
     tables = {}
-    for stage in (
+    stages = (
         lambda: analysis.score(study, subjects),
         lambda: analysis.match(study, subjects, tables["propensity_scores"]),
         lambda: analysis.balance(study, subjects, tables["propensity_scores"], tables["matched_pairs"]),
@@ -114,10 +119,11 @@ def refresh(columns, exposed, time, event, *, excluded=(("Missing age", 30),), *
         ),
         lambda: analysis.compare(study, subjects, tables["propensity_scores"], outcomes),
         lambda: analysis.sensitivity(study, result["estimate"]),
-    ):
+    )
+    for stage in stages:
         found = stage()
-        result |= found.summary
-        tables |= found.tables
+        result.update(found.summary)
+        tables.update(found.tables)
         result["checks"] += [check.as_result(study.report.min_cell_count) for check in found.checks]
         if any(check.blocks for check in found.checks):
             result["status"] = "blocked"
@@ -125,3 +131,66 @@ def refresh(columns, exposed, time, event, *, excluded=(("Missing age", 30),), *
     for name in ("propensity_scores", "matched_pairs"):
         tables.pop(name, None)
     return Refresh(study, result, tables)
+
+
+def read_csv(folder, name):
+    with (folder / "tables" / f"{name}.csv").open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def words(page):
+    """The text that a reader of the page sees."""
+    body = re.sub(r"<[^>]*>", " ", page.partition("<body>")[2])
+    return " ".join(html.unescape(body).split())
+
+
+def labels(drawing):
+    return [node.text for node in ElementTree.fromstring(drawing.svg).findall(".//{*}text")]
+
+
+# The studies that several modules share. Tests copy one before they change it.
+
+
+@cache
+def published():
+    return refresh(*synthetic())
+
+
+@cache
+def blocked():
+    return refresh(*synthetic(confounding=1.8), balance={})
+
+
+@cache
+def with_caliper():
+    settings = {"matching": {"caliper": 0.2, "ratio": 2, "exact": ["region"]}, "variance": "hosmer"}
+    return refresh(*synthetic(confounding=1.5, effect=0.8), confidence=0.9, **settings)
+
+
+AWKWARD = ("<script>alert(1)</script>", "$x^$", "=1+1", "{{ 1/0 }}", "東京", "Москва", "दिल्ली")
+
+
+@cache
+def with_awkward_names():
+    columns, *rest = synthetic(levels=AWKWARD)
+    columns["</title>@\x0b\"a'"] = columns.pop("male")
+    outcome = {"time": "<i>t", "event": "d", "unit": "<b>$月^$"}
+    return refresh(columns, *rest, excluded=[("<img src=x> is $missing^$", 9)], outcome=outcome)
+
+
+@cache
+def with_long_names():
+    columns, exposed, time, event = synthetic(2500)
+    rng = np.random.default_rng(2)
+    for i in range(37):
+        name = "systolic_blood_pressure_mean_of_three_seated_readings", "Admitted for heart disease " * 4
+        columns[f"{name[i % 2]}{i}"] = rng.normal(size=len(time)) * 10 ** (i % 5)
+    excluded = [(f"Missing {name}", 1000 * i + 2) for i, name in enumerate(list(columns)[:6])]
+    outcome = {"time": "time", "event": "died", "unit": "seconds since the first prescription was filled"}
+    return refresh(columns, exposed, time * 2.6e6, event, excluded=excluded, tau=1.56e8, outcome=outcome)
+
+
+@cache
+def without_events():
+    columns, exposed, time, event = synthetic(500)
+    return refresh(columns, exposed, time + 100, event)

@@ -36,7 +36,7 @@ _LOST: dict[str, Any] = {"facecolor": PALE_BLUE, "linewidth": 0}
 
 
 def _difference(estimate: Result) -> str:
-    limits = (estimate[name] for name in ("difference", "ci_low", "ci_high"))
+    limits = estimate["difference"], estimate["ci_low"], estimate["ci_high"]
     return typeset(formats.with_interval(*limits, formats.precision(estimate)))
 
 

@@ -23,7 +23,7 @@ from rmst_assets.report.figures.sheet import (
     ticks,
 )
 from rmst_assets.report.formats import ARMS, Row, is_number
-from rmst_assets.report.summaries import column
+from rmst_assets.report.summaries import histogram
 from rmst_assets.wording import number
 
 _MOST_ROWS = 50
@@ -35,11 +35,8 @@ _LIMIT: dict[str, Any] = {"color": GREY, "linestyle": (0, (4, 3)), "linewidth": 
 
 def overlap(sheet: Sheet, material: Material) -> None:
     """Mirrored histograms. Bars of a few subjects all have one height, so that none can be read off."""
-    table, limit = material.tables["score_overlap"], material.limit
-    edges = np.append(column(table, "score_low"), column(table, "score_high")[-1])
-    if edges[-1] - edges[0] < 1e-9:
-        edges = edges[0] + np.linspace(0, 0.01, len(edges))
-    counts = {arm: column(table, arm) for arm in ARMS}
+    edges, counts = histogram(material.tables["score_overlap"])
+    limit = material.limit
     small = {arm: (n > 0) & (n < limit) for arm, n in counts.items()}
     keys: list[tuple[str, dict[str, Any]]] = [
         ("Exposed (above)", {"facecolor": ORANGE}),
@@ -55,14 +52,14 @@ def overlap(sheet: Sheet, material: Material) -> None:
         shown = np.where(small[arm], limit / 2, counts[arm])
         heights = sign * 100 * shown / max(shown.sum(), 1)
         axes.stairs(np.where(small[arm], 0, heights), edges, fill=True, color=COLOURS[arm], linewidth=0)
-        pale = {"facecolor": PALE[arm], "edgecolor": COLOURS[arm], "linewidth": 0.5}
+        pale: dict[str, Any] = {"facecolor": PALE[arm], "edgecolor": COLOURS[arm], "linewidth": 0.5}
         axes.stairs(np.where(small[arm], heights, 0), edges, fill=True, zorder=0.9, **pale)
         reach.append(1.08 * sign * max(np.abs(heights).max(), 1))
     axes.axhline(0, color=INK, linewidth=0.7)
     room = 0.02 * (edges[-1] - edges[0])
     axes.set(xlim=(edges[0] - room, edges[-1] + room), ylim=(min(reach), max(reach)))
     axes.set_xticks(*ticks(*axes.get_xlim(), 7))
-    shares, _ = ticks(*axes.get_ylim(), 7)
+    shares, _ = ticks(*axes.get_ylim(), 9)
     axes.set_yticks(shares, [f"{abs(share):g}%" for share in shares])
     axes.grid(axis="y")
 

@@ -43,6 +43,16 @@ def _line(label: str, detail: str, row: Row, decimals: int, is_main: bool = Fals
     return _Line(label, detail, text, limits if all(map(is_number, limits)) else limits[:1], is_main)
 
 
+def _difference_ticks(low: float, high: float, room: float) -> tuple[list[float], list[str]]:
+    """As many as their labels leave room for."""
+    for most in (7, 5, 4, 3, 2):
+        values, labels = ticks(low, high, most)
+        widest = max(lettering.width(label, SIZE) for label in labels)
+        if len(values) < 2 or room * (values[1] - values[0]) / (high - low) > widest + 0.06:
+            break
+    return values, labels
+
+
 def _ratio_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
     """Round ratios at their logarithms, working outwards from 1 and leaving room for each label."""
     decades = [10.0**power for power in range(-12, 13)]
@@ -87,9 +97,7 @@ def _forest(sheet: Sheet, lines: list[_Line], label: str, is_ratio: bool = False
             reach += [point, *ends]
     span = padded(reach)
     axes.set(xlim=span, ylim=(y - top, 0), yticks=[])
-    widest = max(lettering.width(text, SIZE) for text in ticks(*span)[1])
-    most = max(2, min(5, int((right - _LEFT) / (widest + 0.12))))
-    axes.set_xticks(*(_ratio_ticks(*span) if is_ratio else ticks(*span, most)))
+    axes.set_xticks(*(_ratio_ticks(*span) if is_ratio else _difference_ticks(*span, right - _LEFT)))
     axes.spines["left"].set_visible(False)
 
 
@@ -108,12 +116,15 @@ def estimators(sheet: Sheet, material: Material) -> None:
         if row["measure"] != summaries.HAZARD_RATIO
     ]
     sheet.heading(f"RMST difference up to {formats.horizon(estimate)} ({interval})")
-    _forest(sheet, differences, f"Exposed minus unexposed ({estimate['unit']}); above 0 favours exposure")
-    if (cox := rows[-1])["measure"] == summaries.HAZARD_RATIO:
+    _forest(sheet, differences, f"Exposed minus unexposed ({estimate['unit']})")
+    cox = rows[-1]
+    if cox["measure"] == summaries.HAZARD_RATIO and cox["note"]:
+        sheet.note("The hazard ratio (IPTW Cox) was not computed.")
+    elif cox["measure"] == summaries.HAZARD_RATIO:
         sheet.y += 0.12
         sheet.heading(f"Hazard ratio over all follow-up ({interval})")
-        line = _line(cox["estimator"], cox["estimand"], cox, 2)
-        _forest(sheet, [line], "Hazard ratio (log scale); below 1 favours exposure", is_ratio=True)
+        line = _line(cox["estimator"], cox["estimand"], cox, max(2, formats.decimals_for(cox["se"], 1)))
+        _forest(sheet, [line], "Exposed over unexposed (log scale)", is_ratio=True)
 
 
 def history(sheet: Sheet, material: Material) -> None:

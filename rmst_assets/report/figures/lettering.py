@@ -32,7 +32,7 @@ def width(text: str, size: float, bold: bool = False) -> float:
 
 
 def wrap(text: str, room: float, size: float, *, bold: bool = False, most: int = 4) -> list[str]:
-    """Lines no wider than `room` inches. Beyond `most` lines the middle goes, since names differ at the end."""
+    """Lines within `room` inches. Beyond `most` lines the middle goes, since names differ at the end."""
     lines = [""]
     for word in re.findall(r"[^ _]+[ _]*|[ _]+", " ".join(printable(text).split())):
         for piece in word if width(word, size, bold) > room else [word]:

@@ -30,16 +30,17 @@ from rmst_assets.wording import number
 # Okabe and Ito's blue and vermilion, which readers with any common colour blindness tell apart.
 BLUE, ORANGE = "#0072b2", "#d55e00"
 PALE_BLUE, PALE_ORANGE = "#cfe4f2", "#f8dfcb"
-INK, GREY, RULE, PAPER = "#1d2730", "#5b6770", "#dfe3e6", "#f4f6f7"
+INK, GREY, RULE, PAPER = "#1d2730", "#5b6770", "#dfe3e6", "#ebeef0"
 COLOURS = {"exposed": ORANGE, "unexposed": BLUE}
 PALE = {"exposed": PALE_ORANGE, "unexposed": PALE_BLUE}
 
 WIDTH, MARGIN = 6.4, 0.1
 RIGHT = WIDTH - MARGIN
 SIZE, SMALL = 9.5, 8.5
-_DPI, _PNG_BYTES = 160, 100_000
+_DPI, _LEAST_DPI = 160, 96
+_MOST_LETTERS = 2200  # at full resolution, a PNG with more text passes 100 kB
 
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     **{key: value for key, value in matplotlib.rcParamsDefault.items() if not key.startswith("backend")},
     "font.family": lettering.FONT,
     "font.size": SIZE,
@@ -164,9 +165,8 @@ class Sheet:
             axes.set_position(
                 (left / WIDTH, 1 - (top + height) / total, (right - left) / WIDTH, height / total)
             )
-        png = self._png(_DPI)
-        if len(png) > _PNG_BYTES:
-            png = self._png(max(96, int(_DPI * 0.95 * _PNG_BYTES / len(png))))
+        letters = sum(len(text.get_text()) for text in self.figure.texts)
+        png = self._png(max(_LEAST_DPI, _DPI * _MOST_LETTERS // max(letters, _MOST_LETTERS)))
         svg = io.BytesIO()
         FigureCanvasSVG(self.figure).print_svg(
             svg, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
@@ -182,7 +182,7 @@ class Sheet:
         image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba(), "raw", "RGBA", 0, 1)
         # A palette makes the file a third of the size. Quantising averages colours, so white is put back.
         image = image.convert("RGB").quantize(96, Image.Quantize.FASTOCTREE)
-        image.putpalette([255 if value > 252 else value for value in image.getpalette() or ()])
+        image.putpalette([255 if value > 247 else value for value in image.getpalette() or ()])
         png = io.BytesIO()
         image.save(png, "png", dpi=(dpi, dpi))
         return png.getvalue()
