@@ -46,4 +46,4 @@ def clean(study_file):
 def query(study_file, sql):
     """Rows from the study's warehouse, as dicts."""
     with duckdb.connect(Layout.of(Study.from_file(study_file)).warehouse, read_only=True) as connection:
-        return connection.execute(sql).to_arrow_table().to_pylist()
+        return connection.sql(sql).to_arrow_table().to_pylist()

@@ -126,8 +126,9 @@ def save(connection: DuckDBPyConnection, record: Record, tables: dict[str, pa.Ta
 
 
 def fetch(connection: DuckDBPyConnection, query: str) -> pa.Table:
-    return connection.execute(query).to_arrow_table()
+    return connection.sql(query).to_arrow_table()
 
 
 def fetch_row(connection: DuckDBPyConnection, query: str, *parameters: Any) -> dict[str, Any]:
-    return connection.execute(query, parameters).to_arrow_table().to_pylist()[0]
+    answer = connection.execute(query, parameters)
+    return dict(zip((column[0] for column in answer.description), answer.fetchall()[0], strict=True))
