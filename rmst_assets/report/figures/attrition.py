@@ -1,19 +1,8 @@
 """The flow diagram, from the rows of the source to the matched sample."""
 
 from rmst_assets.report.figures import Material, lettering
-from rmst_assets.report.figures.sheet import (
-    COLOURS,
-    GREY,
-    MARGIN,
-    PALE,
-    PAPER,
-    RIGHT,
-    SIZE,
-    SMALL,
-    WIDTH,
-    Sheet,
-    leading,
-)
+from rmst_assets.report.figures.palette import COLOURS, GREY, PALE, PAPER
+from rmst_assets.report.figures.sheet import MARGIN, RIGHT, SIZE, SMALL, WIDTH, Sheet, leading
 from rmst_assets.report.privacy import Count, Flow
 
 _PAD, _GAP, _SPINE, _BRANCH = 0.1, 0.16, 0.35, 0.7

@@ -6,22 +6,8 @@ import numpy as np
 
 from rmst_assets.report import formats, summaries
 from rmst_assets.report.figures import Material, lettering
-from rmst_assets.report.figures.sheet import (
-    BLUE,
-    COLOURS,
-    GREY,
-    INK,
-    MARGIN,
-    ORANGE,
-    PALE_BLUE,
-    PALE_ORANGE,
-    RIGHT,
-    SIZE,
-    SMALL,
-    Sheet,
-    padded,
-    ticks,
-)
+from rmst_assets.report.figures.palette import BLUE, COLOURS, GREY, INK, ORANGE, PALE_BLUE, PALE_ORANGE
+from rmst_assets.report.figures.sheet import MARGIN, RIGHT, SIZE, SMALL, Sheet, padded, ticks
 from rmst_assets.report.formats import ARMS, Result, fixed, typeset
 from rmst_assets.wording import number
 

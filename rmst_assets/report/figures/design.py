@@ -6,22 +6,8 @@ import numpy as np
 
 from rmst_assets.report import formats
 from rmst_assets.report.figures import Material, lettering
-from rmst_assets.report.figures.sheet import (
-    BLUE,
-    COLOURS,
-    GREY,
-    INK,
-    MARGIN,
-    ORANGE,
-    PALE,
-    PAPER,
-    RIGHT,
-    RULE,
-    SIZE,
-    Sheet,
-    leading,
-    ticks,
-)
+from rmst_assets.report.figures.palette import BLUE, COLOURS, GREY, INK, ORANGE, PALE, PAPER, RULE
+from rmst_assets.report.figures.sheet import MARGIN, RIGHT, SIZE, Sheet, leading, ticks
 from rmst_assets.report.formats import ARMS, Row, is_number
 from rmst_assets.report.summaries import histogram
 from rmst_assets.wording import number

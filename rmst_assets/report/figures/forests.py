@@ -5,20 +5,8 @@ from dataclasses import dataclass
 
 from rmst_assets.report import formats, summaries
 from rmst_assets.report.figures import Material, lettering
-from rmst_assets.report.figures.sheet import (
-    BLUE,
-    GREY,
-    INK,
-    MARGIN,
-    PAPER,
-    RIGHT,
-    SIZE,
-    SMALL,
-    Sheet,
-    leading,
-    padded,
-    ticks,
-)
+from rmst_assets.report.figures.palette import BLUE, GREY, INK, PAPER
+from rmst_assets.report.figures.sheet import MARGIN, RIGHT, SIZE, SMALL, Sheet, leading, padded, ticks
 from rmst_assets.report.formats import Row, is_number, typeset
 from rmst_assets.wording import number
 

@@ -8,7 +8,8 @@ from matplotlib.ticker import MaxNLocator
 
 from rmst_assets.report import formats
 from rmst_assets.report.figures import Material, lettering
-from rmst_assets.report.figures.sheet import GREY, INK, SIZE, SMALL, Sheet, ticks
+from rmst_assets.report.figures.palette import GREY, INK
+from rmst_assets.report.figures.sheet import SIZE, SMALL, Sheet, ticks
 from rmst_assets.report.formats import typeset
 from rmst_assets.report.summaries import column
 from rmst_assets.wording import number

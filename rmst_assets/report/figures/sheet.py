@@ -23,16 +23,10 @@ from matplotlib.transforms import Affine2D
 from PIL import Image
 
 from rmst_assets.report.figures import lettering
+from rmst_assets.report.figures.palette import GREY, INK, RULE
 from rmst_assets.report.formats import Result, typeset
 from rmst_assets.report.privacy import Count
 from rmst_assets.wording import number
-
-# Okabe and Ito's blue and vermilion, which readers with any common colour blindness tell apart.
-BLUE, ORANGE = "#0072b2", "#d55e00"
-PALE_BLUE, PALE_ORANGE = "#cfe4f2", "#f8dfcb"
-INK, GREY, RULE, PAPER = "#1d2730", "#5b6770", "#dfe3e6", "#ebeef0"
-COLOURS = {"exposed": ORANGE, "unexposed": BLUE}
-PALE = {"exposed": PALE_ORANGE, "unexposed": PALE_BLUE}
 
 WIDTH, MARGIN = 6.4, 0.1
 RIGHT = WIDTH - MARGIN
