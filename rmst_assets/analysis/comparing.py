@@ -17,6 +17,7 @@ from rmst_assets.stats.intervals import Estimate
 from rmst_assets.study import Study
 
 _TITLES = {"iptw_rmst": "IPTW RMST", "rmst_regression": "RMST regression", "iptw_cox": "IPTW Cox"}
+_LEAST_EFFECTIVE_SHARE = 0.1
 
 
 def compare(study: Study, subjects: Subjects, scores: pa.Table, outcomes: Outcomes) -> Findings:
@@ -55,7 +56,22 @@ def compare(study: Study, subjects: Subjects, scores: pa.Table, outcomes: Outcom
             reasons[name] = f"{_TITLES[name]} cannot be computed, because {error}."
         except np.linalg.LinAlgError:
             reasons[name] = f"{_TITLES[name]} cannot be computed, because its terms are too nearly collinear."
-    check = verdict(
-        "comparators_computed", "warn", list(reasons.values()), "All three comparators were computed."
-    )
+    faults = list(reasons.values())
+    if caution := _caution(weights[~exposed], int(exposed.sum())):
+        faults.append(caution)
+    for name in ("iptw_rmst", "iptw_cox"):
+        if section[name]:
+            section[name]["caution"] = caution
+    check = verdict("comparators_computed", "warn", faults, "All three comparators were computed.")
     return Findings({"comparators": {**section, "reasons": reasons}}, checks=[check])
+
+
+def _caution(weights: np.ndarray, exposed: int) -> str | None:
+    """One control with a score near 1 can outweigh all the rest, and the standard errors do not show it."""
+    effective = weights.sum() ** 2 / (weights * weights).sum()
+    if effective >= _LEAST_EFFECTIVE_SHARE * min(exposed, len(weights)):
+        return None
+    return (
+        "Do not rely on IPTW RMST or IPTW Cox: a few extreme weights leave the unexposed with an effective "
+        f"sample size of {effective:,.1f}. The matched estimate does not use these weights."
+    )

@@ -65,9 +65,11 @@ def optimal_match(
     _validate(scores, caliper, ratio, ids, seed)
     codes = (None, None) if strata is None else _stratum_codes(strata, sizes)
     exposed, controls = rank(scores[0], codes[0]), rank(scores[1], codes[1])
-    for ranking, arm_ids in zip((exposed, controls), ids or (None, None), strict=True):
-        tied = ranking.order[ranking.tied]
-        ranking.order[ranking.tied] = tied[shuffle_runs(ranking.runs, id_hashes(arm_ids, tied), seed)]
+    for arm, ranking in enumerate((exposed, controls)):
+        if len(tied := ranking.order[ranking.tied]):
+            # Positions are odd in one arm and even in the other, or ties would pair row k with row k.
+            hashes = (2 * tied + arm).astype(np.uint64) if ids is None else id_hashes(ids[arm])[tied]
+            ranking.order[ranking.tied] = tied[shuffle_runs(ranking.runs, hashes, seed)]
 
     ranks1, ranks0 = _match_ranks(exposed, controls, caliper, ratio)
     rows1, rows0 = exposed.order[ranks1], controls.order[ranks0]

@@ -41,10 +41,8 @@ def rank(scores: np.ndarray, strata: np.ndarray | None) -> Ranking:
     return Ranking(order, steps, strata, tied, np.cumsum(~follows[tied]) - 1)
 
 
-def id_hashes(ids: Any, rows: np.ndarray) -> np.ndarray:
-    """A hash of the UTF-8 text of each id at `rows`; of the position itself, where `ids` is None."""
-    if ids is None or not len(rows):
-        return rows.astype(np.uint64)
+def id_hashes(ids: Any) -> np.ndarray:
+    """A hash of each id's UTF-8 text, the same on every platform."""
     import pyarrow as pa
 
     from rmst_assets.stats.kernels import hash_texts
@@ -58,7 +56,7 @@ def id_hashes(ids: Any, rows: np.ndarray) -> np.ndarray:
         bounds = np.frombuffer(offsets, dtype=np.int64, count=len(chunk) + 1, offset=8 * chunk.offset)
         hash_texts(np.frombuffer(data or b"", dtype=np.uint8), bounds, hashes[start : start + len(chunk)])
         start += len(chunk)
-    return hashes[rows]
+    return hashes
 
 
 def _mix(keys: np.ndarray) -> np.ndarray:
@@ -92,7 +90,7 @@ class OpenTies:
 
         A seed only decides who holds which rank in a run, and ranks decide the rest: no need to match again.
         """
-        hashes, by_rank = id_hashes(ids, np.arange(len(self.subjects))), None
+        hashes, by_rank = id_hashes(ids), None
         for seed in seeds:
             order = shuffle_runs(self.runs, hashes, seed)
             if by_rank is None:
