@@ -34,6 +34,12 @@ def is_plain(cell: str) -> str:
     )
 
 
+def is_date(cell: str) -> bool:
+    """Whether a cell is a date in some order of day and month."""
+    found = _spelling(re.sub(_TIME, "", cell), "", 1)
+    return bool(found and (found.dates or "" in found.formats))
+
+
 @dataclass
 class _Spelling:
     """One way that a day is written in a column, and the format that reads it in each possible order."""
@@ -108,7 +114,7 @@ def _named_format(day: str) -> str | None:
     months = [token for token in tokens if token.lower() in _MONTH_CODES]
     if "".join(tokens) != day or len(digits) != 2 or len(months) != 1:
         return None
-    sizes = tuple(max(len(number), 2) for number in digits)
+    sizes = max(len(digits[0]), 2), max(len(digits[1]), 2)
     codes = {(2, 4): ["%d", "%Y"], (4, 2): ["%Y", "%d"], (2, 2): ["%d", "%y"]}.get(sizes)
     if not codes or (sizes == (2, 2) and len(digits[1]) == 1):
         return None
@@ -229,19 +235,21 @@ def _order(
 
     orders = _possible(telling)
     if not orders:
+        month_first = place("dmy" not in spelling.dates for spelling in telling)
+        day_first = place("mdy" not in spelling.dates for spelling in telling)
         raise SourceError(
-            f"The dates disagree: {place('mdy' not in s.dates for s in telling)} cannot have the month first, "
-            f"and {place('dmy' not in s.dates for s in telling)} cannot have the day first. Correct the file. "
-            f"To see every row that is wrong: {choices(['dmy', 'mdy'])}"
+            f"The dates disagree: {day_first} has the day first, and {month_first} has the month first. "
+            f"{choices(['dmy', 'mdy'])} The rows that need correcting are then named."
         )
     if all(len({spelling.dates[order] for order in orders}) == 1 for spelling in telling):
         return orders[0]
     narrowed = [order for order in _possible(telling + _unused_dates(table, others)) if order in orders]
     if len(narrowed) == 1:
         return narrowed[0]
+    doubtful = place(len({spelling.dates[order] for order in orders}) > 1 for spelling in telling)
     raise SourceError(
-        f"The dates in {place(len({s.dates[o] for o in orders}) > 1 for s in telling)} are ambiguous: no date "
-        f"in the file tells the order of day, month and year. {choices(orders)}"
+        f"The dates in {doubtful} are ambiguous: no date in the file tells the order of day, month and year. "
+        f"{choices(orders)}"
     )
 
 
@@ -253,7 +261,6 @@ def _unused_dates(table: Table, positions: Sequence[int]) -> list[_Spelling]:
             every = f"(select unnest([{', '.join(cells)}]) as cell from {part.scan})"
             dated = rf"(from {every} where regexp_matches(cell, '^\d\d?[-/.]\d\d?[-/.](19|20)\d\d\b'))"
             spellings += _spellings(table, dated, "cell")
-    # Without this, a four-digit year elsewhere would be taken to rule out the year first.
     return [spelling for spelling in spellings if len(spelling.dates) == 1]
 
 

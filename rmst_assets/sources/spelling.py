@@ -143,11 +143,12 @@ def _guesses(table: Table, columns: list[LandedColumn]) -> dict[str, Any]:
     ]
     formats = {f for c in columns if c.kind == "date" for f in c.date_formats or [dates.ISO] * is_written}
     guesses: dict[str, Any] = {}
-    for key, values in {
+    spellings: dict[str, set[str]] = {
         "decimal": {column.decimal for column in numeric},
         "thousands": {separator for column in numeric for separator in column.thousands},
         "date_format": formats,
-    }.items():
+    }
+    for key, values in spellings.items():
         if values:
             guesses[key] = sorted(values) if len(values) > 1 else min(values)
     if any("%y" in date_format for date_format in formats):

@@ -45,7 +45,8 @@ def read(file: File, source: Source, format_name: str) -> Part:
         codec(source.encoding)
     target = file.path.with_suffix(".parquet")
     # Transport files and old Stata files do not say what their encoding is.
-    for encoding in [source.encoding] if source.encoding else [None, "windows-1252"]:
+    encodings: list[str | None] = [source.encoding] if source.encoding else [None, "windows-1252"]
+    for encoding in encodings:
         try:
             meta, rows = _copy(file, format_name, encoding, str(target))
             break

@@ -64,7 +64,7 @@ def wait_until_settled(study: Study, quiet_seconds: float, timeout: float) -> No
         now = time.monotonic()
         states = [state for source in study.data.values() for state in _state(study, source)]
         for state in states:
-            # A file server's clock may run ahead, and a copy may carry an old time: a change seen here counts.
+            # A server's clock may run ahead, and a copy may carry an old time: a change seen here counts.
             age = max(time.time() - state[1] / 1e9, 0) if is_first_look else 0
             resting_since.setdefault(state, now - age)
         is_first_look = False
