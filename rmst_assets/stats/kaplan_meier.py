@@ -67,7 +67,7 @@ class Curve:
         end = self._reached(horizon)
         if not end:
             return np.zeros(len(self.timeline.cells))
-        jumps = _quotient(self._areas(horizon), self.at_risk[:end])
+        jumps = self._areas(horizon) / self.at_risk[:end]
         by_cell = np.empty((end + 1, 2))
         by_cell[:end, 0] = -np.cumsum(jumps * self.hazard[:end])
         by_cell[:end, 1] = by_cell[:end, 0] + jumps
