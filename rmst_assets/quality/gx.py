@@ -100,6 +100,8 @@ def validate(
                 raise StudyError(
                     f"Great Expectations cannot use the suite in {suite['file']}: {error}"
                 ) from None
+            if len(outcome.results) < len({json.dumps(e, default=str) for e in suite["expectations"]}):
+                raise StudyError(f"Great Expectations did not run every expectation of '{suite['name']}'.")
             findings = [_scrub(result, is_summary) for result in outcome.results]
             document = ValidationResultsPageRenderer().render(outcome).to_json_dict()
             validations.append(Validation(findings, page_of(suite, document)))
@@ -113,10 +115,12 @@ def validate_summary(suite: dict[str, Any], rows: list[dict[str, Any]], **parame
 
 
 def _build(suite: dict[str, Any]) -> Any:
+    """Given plain entries, a suite would silently leave out any that it cannot understand."""
     from great_expectations import ExpectationSuite
+    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
-    entries = [{key: value for key, value in e.items() if key != "id"} for e in suite["expectations"]]
-    return ExpectationSuite(name=suite["name"], expectations=entries)
+    entries = [ExpectationConfiguration(**(entry | {"id": None})) for entry in suite["expectations"]]
+    return ExpectationSuite(name=suite["name"], expectations=[entry.to_domain_obj() for entry in entries])
 
 
 def _scrub(result: Any, is_summary: bool) -> Finding:
