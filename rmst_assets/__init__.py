@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from rmst_assets.api import check, history, run
     from rmst_assets.assets.component import RmstStudyComponent
     from rmst_assets.assets.definitions import build_definitions
+    from rmst_assets.assets.simulation import simulation_job
     from rmst_assets.errors import RmstError, SourceError, StudyError
     from rmst_assets.result import Result
     from rmst_assets.study import Study
@@ -23,6 +24,7 @@ _HOMES = {
     "check": "api",
     "history": "api",
     "run": "api",
+    "simulation_job": "assets.simulation",
 }
 
 __all__ = [
@@ -36,6 +38,7 @@ __all__ = [
     "check",
     "history",
     "run",
+    "simulation_job",
 ]
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 import pytest
 
+from tests.services import unavailable
+
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
 _QUIET = (
     "--disable-gpu",
@@ -18,19 +20,13 @@ _QUIET = (
 )
 
 
-def _unavailable(reason):
-    if os.environ.get("CI", "").lower() == "true":
-        pytest.fail(f"{reason}; CI may not skip the browser tests", pytrace=False)
-    pytest.skip(reason)
-
-
 @contextmanager
 def chromium():
     """A running browser: the one that RMST_CHROMIUM names, or else the first on PATH."""
     named = os.environ.get("RMST_CHROMIUM")
     executable = next(filter(None, map(shutil.which, [named] if named else _NAMES)), None)
     if executable is None:
-        _unavailable("no Chromium was found: put one on PATH, or name it in RMST_CHROMIUM")
+        unavailable("no Chromium was found: put one on PATH, or name it in RMST_CHROMIUM")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:

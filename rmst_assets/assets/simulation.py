@@ -80,17 +80,10 @@ def launch_simulation(folder: SimulationFolder, scenarios: list[Scenario], worke
     run_config = {
         "ops": {"plan_scenarios": {"config": settings}},
         "execution": {"config": {"multiprocess": processes}},
-        "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
     }
-    log = folder.path / "dagster.log"
     with (
         dg.DagsterInstance.from_config(str(dagster_home(folder.output))) as instance,
         dg.execute_job(dg.reconstructable(simulation_job), instance, run_config) as outcome,
     ):
-        log.write_text(
-            "\n".join(
-                f"{e.message}\n{e.event_specific_data if e.is_failure else ''}" for e in outcome.all_events
-            )
-        )
         if not outcome.success:
-            raise failure_of(outcome, log)
+            raise failure_of(outcome, folder.log)

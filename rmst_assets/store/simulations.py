@@ -4,11 +4,12 @@ import csv
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+from rmst_assets.errors import RmstError
 from rmst_assets.simulation import Scenario
 from rmst_assets.store.fingerprint import code_version
 
@@ -18,16 +19,25 @@ class SimulationFolder:
     output: Path
     replicates: int
     seed: int
+    version: str = field(default_factory=code_version)
 
     @property
     def path(self) -> Path:
         # No study can have this name, since a study's has no point in it.
         return self.output / f"simulation.seed-{self.seed}.replicates-{self.replicates}"
 
+    @property
+    def log(self) -> Path:
+        return self.path / "dagster.log"
+
     def has(self, scenario: Scenario) -> bool:
         return self._file(scenario).is_file()
 
     def save(self, scenario: Scenario, rows: list[dict[str, Any]]) -> None:
+        if self.version != code_version():
+            raise RmstError(
+                "This worker has another version of rmst-assets than the run. Install the same one."
+            )
         file = self._file(scenario)
         file.parent.mkdir(parents=True, exist_ok=True)
         draft = file.with_suffix(f".{uuid4().hex}.draft")
@@ -52,4 +62,4 @@ class SimulationFolder:
 
     def _file(self, scenario: Scenario) -> Path:
         """Under the code's version, so that a resumed run never mixes two."""
-        return self.path / "scenarios" / code_version()[:12] / f"{scenario.slug}.json"
+        return self.path / "scenarios" / self.version[:12] / f"{scenario.slug}.json"
