@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from rmst_assets import Study
+from rmst_assets.quality.arms import Arm, check_arms
+from tests.cleaning import refresh
+from tests.studies import blocking, cohort, said, write_study
+
+
+@pytest.mark.parametrize(
+    ("exposed", "unexposed", "passed", "severity", "words"),
+    [
+        ([(1, 1), (6, 0)], [(9, 0)], True, "error", "below t_max"),
+        ([(1, 1), (3, 0)], [(9, 0)], False, "error", "the exposed arm ends at 3 months"),
+        ([(9, 0)], [(3, 1), (3, 0)], False, "error", "the unexposed arm ends at 3 months"),
+        ([(5, 0)], [(5, 0)], False, "warn", "closes at tau itself"),
+        ([(1, 0), (3, 1)], [(9, 0)], False, "warn", "reaches zero at 3 months"),
+        ([(3, 1)], [(4, 1)], False, "error", "and the unexposed arm ends at 4"),
+        ([(4.9999999, 0)], [(9, 0)], False, "error", "ends at 4.9999999 months"),
+    ],
+)
+def test_tau_is_held_against_each_arm(tmp_path, exposed, unexposed, passed, severity, words):
+    study = Study.from_file(write_study(tmp_path, tau=5))
+    arms = tuple(
+        Arm.of(name, np.array(rows, float)[:, 0], np.array(rows)[:, 1] == 1, 5)
+        for name, rows in (("exposed", exposed), ("unexposed", unexposed))
+    )
+    _, tau, at_risk = check_arms(study, arms, is_matched=False)[0]
+    assert (tau.passed, tau.severity) == (passed, severity)
+    assert words in tau.message
+    assert (at_risk.passed, at_risk.severity) == (False, "warn")
+
+
+def test_tau_is_checked_again_after_matching(tmp_path):
+    table = cohort()
+    is_late = (table.treated == 0) & (table.months > 50)
+    table.loc[is_late, ["months", "died"]] = 50, 0
+    table.loc[len(table)] = ["too young to be matched", 0, -500, "F", 100, 0]
+    result = refresh(write_study(tmp_path, table))
+    assert said(result, "tau_within_follow_up").passed
+    assert "the unexposed arm ends at 50" in blocking(result)["matched_tau_within_follow_up"]
+    assert "estimate" not in result
