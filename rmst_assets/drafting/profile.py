@@ -128,8 +128,8 @@ def _facts(table: Table, column: Column, landed: LandedColumn) -> Facts:
             f"cast(try_strptime({cell}, [{sql.literals(landed.date_formats or [dates.ISO])}]) as date)"
         )
     ((present, readable, distinct, whole, low, high),) = table.query(
-        f"select count({cell}), count({value}), count(distinct {key}), {is_whole}, min({value}), max({value}) "
-        f"from {table.relation}"
+        f"select count({cell}), count({value}), count(distinct {key}), {is_whole}, "
+        f"min({value}), max({value}) from {table.relation}"
     )
     facts = Facts(landed.name, column.position, landed.kind, value, decimal=landed.decimal)
     facts.missing, facts.unreadable = table.landed.rows - present, present - readable

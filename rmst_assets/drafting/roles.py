@@ -32,7 +32,7 @@ _START = (
     r"diagnos|\b(dx|admi\w*|surgery|visit|exam)\b",
 )
 _EVENT_DATE = (r"death|died|\b(dod|dead|event)", r"outcome|recur|relaps|stroke|fail")
-_LAST_SEEN = (r"last|follow|\b(end|exit|fu|censor\w*|stop)\b",)
+_LAST_SEEN = (r"last|follow|\b(seen|contact|end|exit|fu|censor\w*|stop)\b",)
 _LATER = (
     r"death|mortal|surviv|follow|recur|relaps|progress|remission|respon[sd]|complicat|discharg|readmi|outcome"
     r"|event|cause|adheren|time|\b(died|dead|alive|status|cens\w*|cnsr|fu|fup|os|pfs|dfs|rfs|los|post\w*|after"
@@ -162,7 +162,7 @@ def _objection(profile: Profile, proposal: Proposal, column: Facts) -> str:
     is_unique = column.is_whole and column.distinct == profile.rows > 100
     if (
         is_unique
-        or _named([column], _ID)
+        or (not column.levels and _named([column], _ID))
         or (
             column.kind == "text"
             and not column.levels

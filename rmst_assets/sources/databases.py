@@ -106,7 +106,7 @@ def _duckdb_transaction(path: Path) -> Iterator["_DuckDB"]:
                 connection.execute(f"attach {sql.literal(str(path))} as source (type duckdb, read_only)")
                 break
             except duckdb.Error as error:
-                if "set lock" not in str(error) and "already open" not in str(error):
+                if not any(sign in str(error) for sign in ("set lock", "already open", "already attached")):
                     raise SourceError(f"{path} cannot be opened as a DuckDB file.") from None
                 if time.monotonic() > deadline:
                     raise SourceError(
@@ -130,7 +130,8 @@ class _DuckDB:
                 raise
             # DuckDB's own message may quote a cell.
             raise SourceError(
-                f"DuckDB cannot read {relation} in {self.path} ({type(error).__name__}). Query it there to see why."
+                f"DuckDB cannot read {relation} in {self.path} ({type(error).__name__}). "
+                "Query it there to see why."
             ) from None
 
     def _columns(self, relation: str) -> list[tuple[str, str]]:

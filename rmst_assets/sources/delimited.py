@@ -50,6 +50,7 @@ def read(file: File, source: Source, wanted: frozenset[str]) -> Part:
         part.explain = lambda: _tidy(layout)
     else:
         part = _tidy(layout)
+    part.may_be_cut = not is_terminated and not last_line.endswith('"') and part.last_row == last_row
     shown = {"\t": "tab", " ": "space"}.get(layout.delimiter, layout.delimiter)
     guesses = {"format": "text", "encoding": encoding, "delimiter": shown, "header_row": layout.header_row}
     part.guesses = guesses | part.guesses | ({} if is_terminated else {"last_row_has_line_end": False})
@@ -183,6 +184,6 @@ def _rows(layout: _Layout) -> Iterator[tuple[int, grid.Row]]:
         if "field limit" in str(error):
             raise grid.long_row(f"{name}, row {number + 1},") from None
         raise SourceError(
-            f"{name}, row {number + 1} has a quote that is not closed where its cell ends. The file may be cut "
-            'off; if not, write a quote inside a quoted cell twice ("").'
+            f"{name}, row {number + 1} has a quote that is not closed where its cell ends. The file may be "
+            'cut off; if not, write a quote inside a quoted cell twice ("").'
         ) from None

@@ -17,8 +17,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _LEGACY = "windows-1252"
-# Accented letters and punctuation in UTF-8. Text in Windows-1252 all but never has these pairs.
-_UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
+# What Windows-1252 text all but never has: UTF-8's accents and punctuation, or the four non-ASCII bytes
+# in a row of Cyrillic, Greek or Chinese words.
+_NOT_LEGACY = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]|[\x81-\x84\x88-\x8f\xa1-\xff]{4}")
 
 
 def codec(name: str) -> str:
@@ -50,7 +51,7 @@ def as_utf8(file: File, declared: str | None) -> tuple[Path, str]:
             if _is_clean(file):
                 return file.path, encoding
         except UnicodeDecodeError:
-            if not (declared or marked or any(_UTF8_LETTER.search(chunk) for chunk in _chunks(file))):
+            if not (declared or marked or any(_NOT_LEGACY.search(chunk) for chunk in _chunks(file))):
                 encoding = _LEGACY
     return _recoded(file, encoding), encoding
 
@@ -104,8 +105,8 @@ def _recoded(file: File, encoding: str) -> Path:
         if isinstance(error, UnicodeDecodeError):
             line += error.object[: error.start].decode(encoding, "replace").count("\n")
         raise SourceError(
-            f"{file.name}, line {line}: this is not {encoding} text. The file may be cut off, or mix two "
-            "encodings. Save it as UTF-8, or name its `encoding` under `data`."
+            f"{file.name}, line {line}: this is not {encoding} text. Name its `encoding` under `data`, "
+            "or save it as UTF-8. It may also be cut off, or mix two encodings."
         ) from None
     return target
 

@@ -106,7 +106,8 @@ def _choose(
         if not names:
             every = [sheet.name for sheet in sheets]
             raise SourceError(
-                f"`sheet` is '{source.sheet}', but {file.name} has {quoted(every)}.{nearest(source.sheet, every)}"
+                f"`sheet` is '{source.sheet}', but {file.name} has {quoted(every)}."
+                + nearest(source.sheet, every)
             )
     found = []
     for name in names:

@@ -15,7 +15,7 @@ from rmst_assets.sources.part import Part, check_width
 
 Row = list[str]
 _MARKED_NOTE = re.compile(r"[#*(]|\w[\w ]*:\s")
-_WORDS = re.compile(r"[^\W\d]{2}.*\s|\s.*[^\W\d]{2}", re.DOTALL)
+_WORD = re.compile(r"[^\W\d]{2}")
 
 
 @dataclass(frozen=True, order=True)
@@ -34,10 +34,8 @@ def find_header(rows: Sequence[Row], wanted: frozenset[str], header_row: int | N
     if not filled:
         return None
     found = {n: len(wanted.intersection(map(folded, cells))) for n, cells in filled.items()}
-    if most := max(found.values()):
-        candidates = [n for n in filled if found[n] == most]
-    else:
-        candidates = list(filled)
+    most = max(found.values())
+    candidates = [n for n in filled if found[n] == most]
     # A title fills far fewer cells than the table. The header may leave the first (an index) unnamed.
     widths = sorted(len(filled[n]) for n in candidates)
     usual = widths[len(widths) * 3 // 4]
@@ -51,7 +49,9 @@ def is_blank(row: Row) -> bool:
 
 def may_be_note(row: Row) -> bool:
     """Whether a row is words in the first cell and nothing else."""
-    return is_blank(row[1:]) and bool(row and (_WORDS.search(row[0]) or row[0].startswith("#")))
+    if not row or not is_blank(row[1:]):
+        return False
+    return row[0].startswith("#") or (" " in row[0].strip() and bool(_WORD.search(row[0])))
 
 
 def header_alone(name: str) -> SourceError:
@@ -68,7 +68,8 @@ def text_part(name: str, header: Row, path: Path, delimiter: str = ",", *, is_pa
     scan = (
         f"read_csv({sql.file_literal(path)}, auto_detect = false, header = true, columns = {{{types}}}, "
         f"delim = {sql.literal(delimiter)}, quote = '\"', escape = '\"', nullstr = '\x01', "
-        f"strict_mode = true, compression = 'none', hive_partitioning = false, max_line_size = {MAX_ROW_BYTES})"
+        "strict_mode = true, compression = 'none', hive_partitioning = false, "
+        f"max_line_size = {MAX_ROW_BYTES})"
     )
     cells = [sql.trimmed(column) if is_padded else f"nullif({column}, '')" for column in columns]
     return Part(name, header, scan, cells, {})

@@ -36,7 +36,7 @@ def missing(name: str, key: str, parts: Sequence[Part]) -> SourceError:
     hint = nearest(name, columns) or (
         f" The columns are {quoted(columns, most=40)}."
         if is_header
-        else " No row of column names was found; `header_row` and `delimiter` say where and how it is written."
+        else " No row of column names was found. If there is one, set `header_row` or `delimiter`."
     )
     files = listed((part.name for part in parts), last="or")
     return SourceError(f"`{key}` names the column '{name}', which is not in {files}.{hint}")

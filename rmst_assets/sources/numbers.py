@@ -9,7 +9,7 @@ from rmst_assets.sources.table import Table
 
 Mark = Literal[".", ","]
 _SPACES = " \u00a0\u202f\u2009'’"
-_OTHER: dict[Mark, Mark] = {".": ",", ",": "."}
+OTHER: dict[Mark, Mark] = {".": ",", ",": "."}
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 
 
@@ -118,5 +118,5 @@ def decide(table: Table, column: Evidence, shared: Mark | None) -> tuple[Mark, s
         thousands = "."
     elif column.points and column.commas:
         # The column mixes both marks, so 1.234 in it could be either.
-        thousands = thousands.replace(_OTHER[decimal], "")
+        thousands = thousands.replace(OTHER[decimal], "")
     return decimal, thousands, pattern(decimal, thousands)

@@ -25,6 +25,7 @@ class Part:
     exact_below: dict[int, float] = field(default_factory=dict)
     typed_numbers: set[int] = field(default_factory=set)  # their decimal mark is certainly a point
     last_row: list[str] = field(default_factory=list)  # of a sheet or text file, which may end in totals
+    may_be_cut: bool = False  # nothing marks the end of its last cell
     explain: Callable[[], object] | None = None  # raises a precise `SourceError` after a failed scan
 
     def __post_init__(self) -> None:

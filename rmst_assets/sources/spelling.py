@@ -44,8 +44,14 @@ def spell(table: Table, columns: Sequence[Column]) -> tuple[tuple[LandedColumn, 
     shared = numbers.table_mark(table, evidence)
     for seen in evidence:
         decimal, thousands, pattern = numbers.decide(table, seen, shared)
+        # With a decimal point, 99,000 is not the missing code 99.
+        missing = tuple(
+            marker
+            for marker in found[seen.alias].na_values
+            if marker in (table.source.na_values or ()) or not marker.endswith(f"{numbers.OTHER[decimal]}000")
+        )
         found[seen.alias] = replace(
-            found[seen.alias], decimal=decimal, thousands=thousands, number_pattern=pattern
+            found[seen.alias], na_values=missing, decimal=decimal, thousands=thousands, number_pattern=pattern
         )
     for alias, text in found.items():
         # So that the code 1,0 is the code 1.
@@ -74,32 +80,8 @@ def _survey(table: Table, column: Column) -> tuple[LandedColumn, bool]:
         missing_codes = [coded[code] for code in missing_codes]
 
     declared = table.source.na_values
-    markers = [*(marker.strip(sql.BLANKS) for marker in declared or ()), *missing_codes]
-    is_odd = "true" if kind == "text" else f"not ({(dates if kind == 'date' else numbers).is_plain(alias)})"
-    is_marker = f"upper(cell) in ({sql.literals(marker.upper() for marker in _MARKERS)})"
-    if declared is not None:
-        listed = f"[{sql.literals(markers)}]::varchar[]"
-        # The code -99 is written -99.0 in a column of decimals.
-        is_marker = (
-            f"list_contains({listed}, cell) or list_contains({listed}, regexp_replace(cell, '[.,]0+$', ''))"
-        )
-        if any(marker[-1:].isdigit() for marker in markers):
-            starts = " or ".join(f"prefix({alias}, {sql.literal(marker)})" for marker in markers if marker)
-            is_odd = f"{is_odd} or {starts}"
-    is_other = (
-        "false" if kind == "text" else f"not ({(dates if kind == 'date' else numbers).is_plain('cell')})"
-    )
-    ((seen, others, longest),) = table.query(
-        f"select list(cell order by cell) filter (is_marker), count(*) filter (not is_marker and {is_other}), "
-        f"max(strlen(cell)) from (select cell, {is_marker} as is_marker from (select distinct {alias} as cell "
-        f"from {table.relation} where {alias} is not null and ({is_odd})))"
-    )
-    seen = seen or []
-    if (longest or 0) > MAX_USED_CELL_BYTES:
-        raise SourceError(
-            f"{table.where(f'strlen({alias}) > {MAX_USED_CELL_BYTES}')}: a cell of '{name}' is over "
-            f"{MAX_USED_CELL_BYTES:,} bytes, the limit for a column that the study uses. Look for a stray quote."
-        )
+    markers = None if declared is None else [*(text.strip(sql.BLANKS) for text in declared), *missing_codes]
+    seen, others = _odd_cells(table, alias, name, kind, markers)
     resolved: Kind = (
         kind if kind != "auto" else "text" if others and _is_text(table, alias, seen) else "number"
     )
@@ -114,6 +96,37 @@ def _survey(table: Table, column: Column) -> tuple[LandedColumn, bool]:
         labels=coded if kind == "text" else {},
     )
     return landed, not others
+
+
+def _odd_cells(
+    table: Table, alias: str, name: str, kind: str, markers: list[str] | None
+) -> tuple[list[str], int]:
+    """The missing markers in a column, and how many other distinct values a plain cast cannot read."""
+    is_plain = dates.is_plain if kind == "date" else numbers.is_plain
+    is_odd, is_other = f"not ({is_plain(alias)})", f"not ({is_plain('cell')})"
+    if kind == "text":
+        is_odd, is_other = "true", "false"
+    is_marker = f"upper(cell) in ({sql.literals(marker.upper() for marker in _MARKERS)})"
+    if markers is not None:
+        # The code -99 is written -99.0 in a column of decimals.
+        listed = sql.literals(["", *markers])
+        is_marker = f"cell in ({listed}) or regexp_replace(cell, '[.,]0+$', '') in ({listed})"
+        is_odd += "".join(f" or prefix({alias}, {sql.literal(m)})" for m in markers if m[-1:].isdigit())
+    ((seen, others, longest),) = table.query(
+        f"""
+        select
+            list(cell order by cell) filter ({is_marker}),
+            count(*) filter (not ({is_marker}) and {is_other}),
+            max(strlen(cell))
+        from (select distinct {alias} as cell from {table.relation} where {alias} is not null and ({is_odd}))
+        """
+    )
+    if (longest or 0) > MAX_USED_CELL_BYTES:
+        raise SourceError(
+            f"{table.where(f'strlen({alias}) > {MAX_USED_CELL_BYTES}')}: a cell of '{name}' is over "
+            f"{MAX_USED_CELL_BYTES:,} bytes, the limit for a column in use. Look for a stray quote."
+        )
+    return seen or [], others
 
 
 def _is_text(table: Table, alias: str, markers: list[str]) -> bool:
@@ -149,8 +162,8 @@ def _guesses(table: Table, columns: list[LandedColumn]) -> dict[str, Any]:
         "date_format": formats,
     }
     for key, values in spellings.items():
-        if values:
-            guesses[key] = sorted(values) if len(values) > 1 else min(values)
+        if ordered := sorted(values):
+            guesses[key] = ordered if len(ordered) > 1 else ordered[0]
     if any("%y" in date_format for date_format in formats):
         guesses["two_digit_years"] = "from 1969"
     if markers := {column.name: list(column.na_values) for column in columns if column.na_values}:

@@ -54,9 +54,10 @@ def as_text(value: str, type_name: str, zone: str = "UTC") -> str:
     """A typed value as it lands: the shortest number, an ISO date (the one in `zone`), or trimmed text."""
     text = f"cast({value} as varchar)"
     if type_name in _EXACT_BELOW:
+        # try_cast, because DuckDB moves a cast into the Parquet scan, ahead of the conditions.
         return (
             f"case when isnan({value}) then null when abs({value}) < 1e18 and {value} = trunc({value}) "
-            f"then cast(cast({value} as bigint) as varchar) else {text} end"
+            f"then cast(try_cast({value} as bigint) as varchar) else {text} end"
         )
     if type_name.startswith("DECIMAL") and not type_name.endswith(",0)"):
         return f"regexp_replace({text}, '\\.?0+$', '')"

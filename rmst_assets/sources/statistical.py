@@ -1,5 +1,6 @@
 """SAS, Stata and SPSS files. Each is copied to Parquet a block at a time, so memory stays bounded."""
 
+import mmap
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +13,7 @@ import pyreadstat
 from rmst_assets.errors import SourceError
 from rmst_assets.sources import sql
 from rmst_assets.sources.encodings import codec
-from rmst_assets.sources.files import File
+from rmst_assets.sources.files import CHUNK_BYTES, File
 from rmst_assets.sources.part import Part, check_width, typed_part
 from rmst_assets.study import Source
 
@@ -54,9 +55,7 @@ def read(file: File, source: Source, format_name: str) -> Part:
             continue
     else:
         raise damaged
-    if rows < (meta.number_rows or 0) or (
-        format_name == "xport" and file.path.stat().st_size % _XPORT_RECORD
-    ):
+    if rows < (meta.number_rows or 0) or (format_name == "xport" and not _is_whole_xport(file, meta, rows)):
         raise damaged
 
     scan = f"read_parquet({sql.file_literal(target)}, hive_partitioning = false)"
@@ -79,6 +78,16 @@ def read(file: File, source: Source, format_name: str) -> Part:
         }
         part.labels[n] = {code: label for code, label in labels.items() if label}
     return part
+
+
+def _is_whole_xport(file: File, meta: Any, rows: int) -> bool:
+    """A transport file need not say how many rows it has, but after the last come only blanks."""
+    with file.path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        start = content.find(b"HEADER RECORD*******OBS") + _XPORT_RECORD
+        if content.find(b"HEADER RECORD*******MEMB", start) >= 0:
+            raise SourceError(f"{file.name} holds several data sets. Export each to a file of its own.")
+        end = start + rows * sum(meta.variable_storage_width.values())
+        return len(content) % _XPORT_RECORD == 0 and not content[end : end + CHUNK_BYTES].strip(b" \0")
 
 
 def _type(meta: Any, name: str) -> str:

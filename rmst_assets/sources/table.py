@@ -15,6 +15,7 @@ from rmst_assets.sources.part import Part
 from rmst_assets.study import Source
 
 _MISSING_IDS = ("NA", "NULL", "NaN", ".")
+_ROWS_TO_COMPARE = 50
 _TOTALS = re.compile(
     r"((grand |sub)?totals?|totale|totaal|sum|summe|somme|gesamt|mean|average|median|count|all):?", re.I
 )
@@ -67,6 +68,8 @@ class Table:
             rows += self._insert(part, order, rows, id_at, list(columns.values()))
             self.landed = replace(self.landed, rows=rows, stretches=tuple(stretches))
             self._refuse_totals(part, None if id_at is None else order[id_at])
+            if part.may_be_cut:
+                self._refuse_cut_cell(part)
         if id_at is not None:
             self._refuse_rounded_ids(id_at)
 
@@ -115,6 +118,22 @@ class Table:
             raise SourceError(
                 f"{self.landed.where([self.landed.rows])} looks like a row of totals, not a subject. "
                 "Delete it from the file."
+            )
+
+    def _refuse_cut_cell(self, part: Part) -> None:
+        """Many whole files lack the last line end. Refuse one whose last cell is also unlike any other."""
+        last, cell = part.last_row[-1].strip(sql.BLANKS), f"coalesce({part.cells[-1]}, '')"
+        ((rows, as_short, same, longer),) = self.query(
+            f"select count(*), count(*) filter (length({cell}) <= {len(last)}), "
+            f"count(*) filter ({cell} = {sql.literal(last)}), "
+            f"count(*) filter (prefix({cell}, {sql.literal(last)}) and length({cell}) > {len(last)}) "
+            f"from {part.scan}"
+        )
+        is_cut_word = same == 1 and last.isalpha() and longer >= _ROWS_TO_COMPARE / 5
+        if rows >= _ROWS_TO_COMPARE and (as_short == 1 or is_cut_word):
+            raise SourceError(
+                f"{self.landed.where([self.landed.rows])} seems cut off in its last cell, and has no line "
+                "end. Export the file again; if it is whole, add a line break at its end."
             )
 
     def _refuse_rounded_ids(self, id_at: int) -> None:
