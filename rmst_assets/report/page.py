@@ -41,6 +41,9 @@ def write_report(
     if result["status"] in ("blocked", "checked"):
         # Whatever it is handed, a report that is not a result shows no estimate.
         result = {key: value for key, value in result.items() if key not in _OUTCOME_SECTIONS}
+    if result.get("matching"):
+        # Drawn before matching, it lacks the last step, and its totals can give away a few unmatched.
+        drawings = {name: drawing for name, drawing in drawings.items() if name != "attrition"}
     drawn = {}
     for name in figures.NAMES:
         if figures.can_draw(name, result, tables):

@@ -122,9 +122,13 @@ class Flow:
         def shown(found: re.Match[str]) -> str:
             return str(self._totals.get(int(found[0].replace(",", "")), found[0]))
 
+        if not self.is_exact or "(<" in message:
+            message = _ROWS_OF_A_VALUE.sub("", message)
         return _TOTAL.sub(shown, _PAIRS_BESIDE_FEW.sub("", message))
 
 
 _TOTAL = re.compile(r"(?<![\d,.<])\d[\d,]*(?= (?:subject|row|exposed|unexposed|eligible))")
 # A remedy's pairs, taken from the exposed, would be the few that it leaves unmatched.
 _PAIRS_BESIDE_FEW = re.compile(r"[\d,]+ pairs, (?=<\d+ exposed subjects unmatched)")
+# The rows with each value of a column add up to the source's rows.
+_ROWS_OF_A_VALUE = re.compile(r" \([\d,]+ rows\)")

@@ -128,3 +128,15 @@ def test_a_cell_is_never_a_formula_and_a_negative_number_stays_a_number(tmp_path
     write_csv(tmp_path / "a.csv", [{"id": 1, "value": value}])
     with (tmp_path / "a.csv").open(encoding="utf-8-sig", newline="") as file:
         assert list(csv.reader(file)) == [["id", "value"], ["1", written]]
+
+
+def test_an_attrition_diagram_from_before_matching_is_drawn_again(tmp_path):
+    refreshes.published().write_without_drawing(tmp_path)
+    assert "Matched exposed" in (tmp_path / "figures/attrition.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("high", "said"), [(4.5, "ran from 4.00 to 4.50 months"), (4.001, "stayed at 4.00")])
+def test_the_spread_over_ties_is_reported(tmp_path, high, said):
+    run = deepcopy(refreshes.published())
+    run.result["ties"] = {"seeds": 20, "low": 4.0, "high": high, "sd": 0.1, "sd_over_se": None}
+    assert said in words(run.write_without_drawing(tmp_path))

@@ -142,3 +142,10 @@ def test_no_folder_of_the_machine_is_named(tmp_path, location):
     assert "Table subjects cohort.csv, 1,230 rows" in text
     assert "suite.json allows mg/dL." in text
     assert str(run.study.file.parent) not in text
+
+
+def test_the_rows_of_each_value_are_left_out_where_their_sum_would_tell():
+    message = "Exposed: 'a' (200 rows). Unexposed: 'b' (703 rows)."
+    assert flow_of([30], unmatched=0).blur(message) == message
+    assert flow_of([3], unmatched=0).blur(message) == "Exposed: 'a'. Unexposed: 'b'."
+    assert flow_of([], unmatched=0).blur("'a' (900 rows) and 'b' (<5 rows)") == "'a' and 'b' (<5 rows)"

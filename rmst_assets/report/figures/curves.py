@@ -38,6 +38,8 @@ def survival(sheet: Sheet, material: Material) -> None:
     shares = {arm: 100 * summaries.Curve(table, arm).survival(times) for arm in ARMS}
     ours, theirs = shares.values()
     risk = summaries.at_risk(table, tau, material.limit)
+    fall = 100 - min(ours[-1], theirs[-1])
+    floor = 0 if fall > 45 or not fall else 100 - 1.25 * fall
 
     sheet.heading("Free of the event, in the matched sample")
     keys = [
@@ -45,11 +47,11 @@ def survival(sheet: Sheet, material: Material) -> None:
     ]
     sheet.legend(keys)
     sheet.y -= 0.08
-    areas = [
-        ("Time gained by the exposed", _GAINED, ours > theirs),
-        ("Time lost by the exposed", _LOST, ours < theirs),
-    ]
-    sheet.legend([(label, style) for label, style, where in areas if where.any()])
+    areas = [("gained", _GAINED, ours - theirs), ("lost", _LOST, theirs - ours)]
+    visible = 0.01 * fall
+    sheet.legend(
+        [(f"Time {what} by the exposed", style) for what, style, gap in areas if gap.max() > visible]
+    )
     left = MARGIN + 0.85 + max(lettering.width(str(risk[0][arm]), SMALL) for arm in ARMS) / 2
     right = RIGHT - 0.35
     axes = sheet.panel(left, right, 2.7, f"Follow-up ({estimate['unit']})")
@@ -60,8 +62,6 @@ def survival(sheet: Sheet, material: Material) -> None:
         keep = np.r_[True, np.diff(shares[arm])[:-1] != 0, True]
         axes.plot(times[keep], shares[arm][keep], drawstyle="steps-post", clip_on=False, **_LINES[arm])
     axes.axvline(tau, color=GREY, linewidth=0.8, linestyle=":", clip_on=False)
-    fall = 100 - min(ours[-1], theirs[-1])
-    floor = 0 if fall > 45 or not fall else 100 - 1.25 * fall
     axes.set(xlim=(0, tau), ylim=(floor, 100 + 0.02 * (100 - floor)))
     marks, labels = ticks(floor, 100)
     axes.set_yticks(marks, [f"{label}%" for label in labels])
@@ -75,11 +75,12 @@ def survival(sheet: Sheet, material: Material) -> None:
         for row in risk:
             sheet.text(left + (right - left) * row["time"] / tau, sheet.y, str(row[arm]), SMALL, ha="center")
     sheet.y += 0.16
+    interval = f"{formats.level(estimate['confidence'])} CI"
     sheet.note(
-        f"Time gained less time lost, with its {formats.level(estimate['confidence'])} CI: "
-        f"{_difference(estimate)} {estimate['unit']}."
-        + (" The vertical axis does not start at zero." if floor else "")
+        f"RMST difference ({interval}), the net shaded area: {_difference(estimate)} {estimate['unit']}."
     )
+    if floor:
+        sheet.note("The vertical axis does not start at zero.")
     sheet.estimand(estimate, material.limit)
 
 

@@ -11,7 +11,7 @@ from rmst_assets.report.formats import Row, is_number, typeset
 from rmst_assets.wording import number
 
 _MOST_REFRESHES = 15
-_LEFT, _TEXT = 2.15, 1.9
+_LEFT, _TEXT = 1.95, 2.1
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,9 @@ def _forest(sheet: Sheet, lines: list[_Line], label: str, is_ratio: bool = False
     for index, line in enumerate(lines):
         names = lettering.wrap(line.label, _LEFT - 0.2, SIZE, bold=line.is_main)
         details = lettering.wrap(line.detail, _LEFT - 0.2, 8) if line.detail else []
-        texts = lettering.wrap(line.text, _TEXT - 0.1, SMALL, bold=line.is_main)
+        fits = lettering.width(line.text, SMALL, line.is_main) <= _TEXT - 0.1
+        pieces = [line.text] if fits else line.text.split(" ", 1)
+        texts = [text for p in pieces for text in lettering.wrap(p, _TEXT - 0.1, SMALL, bold=line.is_main)]
         words = len(names) * leading(SIZE) + len(details) * leading(8)
         height = max(words, len(texts) * leading(SMALL)) + 0.12
         middle = y + height / 2
