@@ -63,5 +63,5 @@
 
 
 {% macro as_code(text, decimal='.') -%}
-    lower(nfc_normalize({{ without_zero_decimals(text, decimal) }}))
+    regexp_replace(translate(lower(nfc_normalize({{ without_zero_decimals(text, decimal) }})), '‘’“”', '''''""'), '[\s\pZ]+', ' ', 'g')
 {%- endmacro %}
