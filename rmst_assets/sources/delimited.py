@@ -40,14 +40,15 @@ def read(file: File, source: Source, wanted: frozenset[str]) -> Part:
     layout = _layout(file.name, path, source, wanted)
     is_terminated, last_line = _trim_end(layout)
     last_row = next(csv.reader([last_line], delimiter=layout.delimiter), [])
-    is_regular, is_padded = _survey(layout)
-    if is_regular and layout.width == len(layout.header) and not grid.may_be_note(last_row):
+    lines, is_padded = _survey(layout)
+    if lines is not None and layout.width == len(layout.header) and not grid.may_be_note(last_row):
         part = grid.text_part(
             file.name, layout.header, _from_header(layout), layout.delimiter, is_padded=is_padded
         )
         part.stretches = [Stretch(file.name, 1, layout.header_row + 1)]
         part.last_row = last_row
-        part.explain = lambda: _tidy(layout)
+        part.lines = lines + (not is_terminated)
+        part.explain = lambda: _check(layout)
     else:
         part = _tidy(layout)
     part.may_be_cut = not is_terminated and not last_line.endswith('"') and part.last_row == last_row
@@ -120,10 +121,12 @@ def _trim_end(layout: _Layout) -> tuple[bool, str]:
     return line_end > 0, tail.rstrip(b"\r\n").rpartition(b"\n")[2].decode(errors="replace")
 
 
-def _survey(layout: _Layout) -> tuple[bool, bool]:
-    """Whether DuckDB can take the rows as they are, and whether any cell may have blanks at an end."""
+def _survey(layout: _Layout) -> tuple[int | None, bool]:
+    """The line ends below the header (None unless DuckDB can take the rows as they are), and whether any
+    cell may have blanks at an end.
+    """
     if layout.delimiter == " " or not layout.delimiter.isascii():
-        return False, True
+        return None, True
     edge = re.escape(layout.delimiter).encode()
     with layout.path.open("rb") as stream:
         header = next(islice(stream, layout.lines_above, None)).removeprefix(b"\xef\xbb\xbf")
@@ -134,17 +137,18 @@ def _survey(layout: _Layout) -> tuple[bool, bool]:
         )
         padding = re.compile(rb' (?:[%s"\r\n]|(?<=[%s"\n] )|\Z)' % (edge, edge))
         rare_blanks = [blank.encode() for blank in BLANKS if blank not in f" \r\n{layout.delimiter}"]
-        is_padded = False
+        lines, is_padded = 0, False
         while block := stream.read(CHUNK_BYTES):
             block = b"\n" + block + stream.readline(MAX_ROW_BYTES)
             if irregular.search(block) or (b'"' in block and b" " in block and b'  "' in block):
-                return False, True
+                return None, True
+            lines += block.count(b"\n") - 1
             is_padded = is_padded or (
                 (b" " in block and bool(padding.search(block)))
                 or any(blank[:1] in block and blank in block for blank in rare_blanks)
             )
     # A quoted cell of a tab-separated file may begin or end with a tab.
-    return True, is_padded or (layout.delimiter == "\t" and b'"' in header)
+    return lines, is_padded or (layout.delimiter == "\t" and b'"' in header)
 
 
 def _from_header(layout: _Layout) -> Path:
@@ -163,6 +167,12 @@ def _tidy(layout: _Layout) -> Part:
     return grid.tidy_part(layout.name, layout.header, _rows(layout), layout.width, target)
 
 
+def _check(layout: _Layout) -> None:
+    for number, row in _rows(layout):
+        if len(row) != layout.width:
+            raise grid.ragged(layout.name, number, len(row), layout.width)
+
+
 def _rows(layout: _Layout) -> Iterator[tuple[int, grid.Row]]:
     """The rows below the header, each with its number."""
     name, named = layout.name, len(layout.header)
@@ -172,10 +182,16 @@ def _rows(layout: _Layout) -> Iterator[tuple[int, grid.Row]]:
     else:
         after_quote = re.compile(f'" +(?={re.escape(layout.delimiter)}|\r?$)')
         lines = (after_quote.sub('"', line) if '" ' in line else line for line in lines)
-    number = layout.header_row - 1
+    reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
+    number, line = layout.header_row - 1, 0
     try:
-        for row in csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True, strict=True):
-            number += 1
+        for row in reader:
+            number, spans_lines, line = number + 1, reader.line_num > line + 1, reader.line_num
+            if spans_lines and any(_holds_rows(cell, layout) for cell in row):
+                raise SourceError(
+                    f"{name}, row {number} has a quoted cell with whole rows inside it. Take out the stray "
+                    'quote, or put the cell in quotes and write its own quote twice ("").'
+                )
             if len(row) > named and not grid.is_blank(row[named:]):
                 raise grid.ragged(name, number, len(row), named)
             if number > layout.header_row:
@@ -187,3 +203,9 @@ def _rows(layout: _Layout) -> Iterator[tuple[int, grid.Row]]:
             f"{name}, row {number + 1} has a quote that is not closed where its cell ends. The file may be "
             'cut off; if not, write a quote inside a quoted cell twice ("").'
         ) from None
+
+
+def _holds_rows(cell: str, layout: _Layout) -> bool:
+    """Two stray quotes in a column make one well-formed cell of all the rows between them."""
+    breaks = cell.count("\n")
+    return breaks > 0 and layout.width > 3 and cell.count(layout.delimiter) == breaks * (layout.width - 1)

@@ -78,8 +78,14 @@ def _open(study: Study, scratch: Path) -> dict[str, tuple[list[Part], str]]:
 
 @contextmanager
 def _bulk_load(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
-    """Keep the rows in file order, and skip a compression that takes as long as reading them."""
-    settings = {"preserve_insertion_order": "true", "force_compression": "uncompressed"}
+    """Keep the rows in file order. Skip a compression that takes as long as reading them, and an
+    optimizer whose time grows with the square of the columns.
+    """
+    settings = {
+        "preserve_insertion_order": "true",
+        "force_compression": "uncompressed",
+        "disabled_optimizers": "common_subexpressions",
+    }
     before = {key: str(sql.one_row(connection, f"select current_setting('{key}')")[0]) for key in settings}
     for key, value in settings.items():
         connection.execute(f"set {key} = '{value}'")

@@ -20,7 +20,8 @@ def pattern(decimal: Mark, thousands: str) -> str:
     return rf"[+-]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d+)?"
 
 
-ANY_NUMBER = f"{pattern('.', ',' + _SPACES)}|{pattern(',', '.' + _SPACES)}"
+# With a typographer's minus too: no cast reads it, but it must not turn a column into categories.
+ANY_NUMBER = f"−?({pattern('.', ',' + _SPACES)}|{pattern(',', '.' + _SPACES)})"
 
 
 def is_plain(cell: str) -> str:

@@ -26,7 +26,8 @@ class Part:
     typed_numbers: set[int] = field(default_factory=set)  # their decimal mark is certainly a point
     last_row: list[str] = field(default_factory=list)  # of a sheet or text file, which may end in totals
     may_be_cut: bool = False  # nothing marks the end of its last cell
-    explain: Callable[[], object] | None = None  # raises a precise `SourceError` after a failed scan
+    lines: int | None = None  # below the header; fewer rows than this means that a cell spans lines
+    explain: Callable[[], object] | None = None  # reads slowly, to raise a precise `SourceError`
 
     def __post_init__(self) -> None:
         check_width(self.name, len(self.header))

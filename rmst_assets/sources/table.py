@@ -103,6 +103,8 @@ class Table:
             raise SourceError(f"{part.name} cannot be read as a table. Export it again, as CSV or Parquet.")
         if not count:
             raise header_alone(part.name)
+        if part.explain and part.lines not in (None, count):
+            part.explain()
         return int(count)
 
     def _refuse_totals(self, part: Part, id_at: int | None) -> None:

@@ -65,6 +65,7 @@ def test_an_ordinary_file_gives_the_clean_files_values(tmp_path, content):
         (CLEAN + "SECRET", "row 5 has 1 cell "),
         (CLEAN + '4,1,5,0,"SECRET', "row 5 has a quote that is not closed"),
         (HEADER + '0,1,5,0,"SECRET\n' + ROWS, "row 2 has a quote"),
+        (CLEAN + '4,1,5,0,"SECRET\n' + ROWS + '5,1,5,0,6"\n', "row 5 has a quoted cell with whole rows"),
         (CLEAN + "4,SECRET,J,5,0,\n" + ROWS, "row 5 has 6 cells"),
         (HEADER + "1,1,1,5,0,\n2,2,0,6,1,SECRET\n", "row 3 has 6 cells"),
         (CLEAN + "\nSECRET in words\n" + ROWS, "row 6 has 1 cell "),
