@@ -16,6 +16,7 @@ class Check:
     passed: bool
     severity: Severity
     message: str
+    measure: float | None = None  # what was held against the limit, for plotting over time
 
     @property
     def blocks(self) -> bool:

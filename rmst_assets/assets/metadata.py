@@ -7,12 +7,36 @@ from typing import Any
 import dagster as dg
 
 from rmst_assets.assets.graph import key, source_keys
+from rmst_assets.checks import Check
 from rmst_assets.cleaning.models import models
 from rmst_assets.refresh.session import LANDED, Outcome, Table
 from rmst_assets.report.sentences import finding, robustness
 from rmst_assets.study import Study, column_uses
 
 _MAIN_TABLES = {"covariate_balance": "balance", "rmst_estimate": "survival_curves"}
+_COLUMNS = {
+    "subject_id": "The id as written.",
+    "exposed": "Whether the subject is exposed.",
+    "score": "The probability of exposure; empty for a subject who was set aside.",
+    "logit": "The score's log odds.",
+    "pair_id": "The matched set: one exposed subject and its controls.",
+    "exposed_id": "The exposed subject.",
+    "unexposed_id": "The control.",
+    "distance": "The absolute difference in score, on the matching scale.",
+    "weight": "One over the number of controls in the set.",
+    "smd_before": "The standardised mean difference in the whole cohort.",
+    "smd_after": "The standardised mean difference in the matched sample.",
+    "is_gated": "Whether the balance check covers this row.",
+    "time": "A time at which a matched subject's follow-up ends.",
+    "survival": "The Kaplan–Meier estimate just after that time.",
+    "at_risk": "Subjects followed at least that long.",
+    "rr_au": "How much more common the hidden confounder is in one arm.",
+    "mr_uz": "How many times longer it makes the restricted survival time.",
+    "bounding_factor": "The most that such a confounder can bias the ratio of RMSTs.",
+    "bound": "The paper's bound on the average effect.",
+    "att_bound": "The bound on the effect in the exposed.",
+    "explained_away": "Whether the bound has reached zero.",
+}
 
 
 def materializations(study: Study, outcome: Outcome) -> dict[dg.AssetKey, dict[str, Any]]:
@@ -23,14 +47,19 @@ def materializations(study: Study, outcome: Outcome) -> dict[dg.AssetKey, dict[s
     if stage == "cohort":
         return _models(study, outcome)
     if stage == "published_result":
-        return {key(study, stage): _published(outcome.result or {})}
+        return {key(study, stage): _published(study, outcome.result or {})}
     table = outcome.tables.get(_MAIN_TABLES.get(stage, stage))
     if record.blocks and not table:
         return {}
-    metadata = _figures(outcome) | (_table(table, {}) if table else {})
+    metadata = _figures(outcome) | (_table(table, _COLUMNS) if table else {})
     for n, (name, section) in enumerate(record.summary.items()):
         metadata |= _flat(section, f"{name}_" if n else "")
     return {key(study, stage): metadata}
+
+
+def check_metadata(check: Check, outcome: Outcome) -> dict[str, Any]:
+    measured = {} if check.measure is None else {"measure": check.measure}
+    return measured | (where_to_look(outcome.result) if outcome.result and check.blocks else {})
 
 
 def where_to_look(result: dict[str, Any]) -> dict[str, Any]:
@@ -65,15 +94,17 @@ def _models(study: Study, outcome: Outcome) -> dict[dg.AssetKey, dict[str, Any]]
         found["cohort"] |= _flat(cohort)
         found["cohort_covariates"]["share_missing"] = dg.MetadataValue.json(cohort["missing"])
         found["cohort_covariates"]["largest_share_missing"] = float(max(cohort["missing"].values()))
-        found["cohort_outcomes"] |= _flat(cohort["t_max"], "t_max_")
+        # Rounded, because the longest follow-up is one subject's own.
+        t_max = {arm: float(f"{time:.2g}") for arm, time in cohort["t_max"].items() if time is not None}
+        found["cohort_outcomes"] |= _flat(t_max, "rounded_t_max_")
         found["attrition"] |= _figures(outcome)
     return {key(study, name): metadata for name, metadata in found.items()}
 
 
-def _published(result: dict[str, Any]) -> dict[str, Any]:
+def _published(study: Study, result: dict[str, Any]) -> dict[str, Any]:
     headline = {name: result["estimate"][name] for name in ("difference", "ci_low", "ci_high")}
     return {
-        "finding": finding(result),
+        "finding": finding(result, study.report.min_cell_count),
         "robustness": robustness(result),
         "status": result["status"],
         **where_to_look(result),

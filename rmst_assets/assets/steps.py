@@ -28,7 +28,7 @@ def stage_assets(study: Study, stage: str) -> dg.AssetsDefinition:
     )
     def step(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
         # Imported here, because loading definitions should not load DuckDB and the statistics.
-        from rmst_assets.assets.metadata import materializations, where_to_look
+        from rmst_assets.assets.metadata import check_metadata, materializations, where_to_look
         from rmst_assets.refresh.stages import run_stage
 
         on_stage.get()(stage)
@@ -58,7 +58,7 @@ def stage_assets(study: Study, stage: str) -> dg.AssetsDefinition:
                     check_name=spec.name,
                     severity=dg.AssetCheckSeverity(check.severity.upper()),
                     description=plain(check.message),
-                    metadata=where_to_look(outcome.result) if outcome.result and check.blocks else None,
+                    metadata=check_metadata(check, outcome),
                 )
         if outcome.result and record.blocks:
             said = "\n".join(plain(check.message) for check in record.checks if check.blocks)

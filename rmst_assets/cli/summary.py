@@ -57,7 +57,7 @@ def show_result(console: Console, result: Result) -> None:
     if result.changes and result.status != "unchanged":
         say("Changes", f"Since {_time(result.changes.since)}: {_changes(result)}.")
     if result.estimate:
-        say("Estimate", finding(result))
+        say("Estimate", finding(result, min_cell_count=0))
         say("E-value", robustness(result))
     for check in failed:
         if check.severity == "error":

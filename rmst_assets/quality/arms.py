@@ -64,7 +64,6 @@ def check_arms(
         )
 
     sizes = " and ".join(f"{count(arm.subjects)} {arm.name}" for arm in arms)
-    t_max = " and ".join(f"{span(arm.t_max)} in the {arm.name}" for arm in arms)
     at_risk = " and ".join(f"{count(arm.at_risk_at_tau)} {arm.name}" for arm in arms)
     no_arm = (
         f"After exclusions the cohort has {sizes} subjects, so there is nothing to compare. See the "
@@ -85,7 +84,7 @@ def check_arms(
         gx.judge(
             "tau_within_follow_up",
             [(finding, about_tau()) for finding in found.failed("tau_within_follow_up")],
-            f"tau ({span(tau)}) is below t_max in the {sample}: {t_max}.",
+            f"tau ({span(tau)}) is below t_max in both arms of the {sample}.",
         ),
         gx.judge(
             "enough_at_risk",

@@ -9,7 +9,7 @@ from rmst_assets.checks import Check
 from rmst_assets.cleaning.settings import Columns
 from rmst_assets.quality import gx
 from rmst_assets.quality.arms import Arm, check_arms
-from rmst_assets.quality.faults import Faults
+from rmst_assets.quality.faults import NONE_FOUND, Faults
 from rmst_assets.store import cohort as stored
 from rmst_assets.store.warehouse import fetch
 from rmst_assets.study import Study
@@ -93,8 +93,8 @@ def _when_passed(study: Study, faults: Faults) -> dict[str, str]:
         f"Exposed: {faults.values('exposure_value', 'exposed')}. "
         f"Unexposed: {faults.values('exposure_value', 'unexposed')}."
     )
-    if study.exposure.unexposed:
-        exposure += f" Excluded: {faults.values('exposure_value', 'other')}."
+    if (others := faults.values("exposure_value", "other")) != NONE_FOUND:
+        exposure += f" Excluded: {others}."
     events = "Events are taken from their dates."
     if study.outcome.event:
         events = (

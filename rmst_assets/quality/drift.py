@@ -78,7 +78,8 @@ def check_drift(
     def judged(name: str) -> Check:
         kind = name.removeprefix("drift_")
         is_blocking = name == "cohort_kept" or limits.action == "block" or kind in limits.block
-        check = Check(name, not found.failed(name), "error" if is_blocking else "warn", said[name])
+        measure = next(float(measures[f.column or ""]) for f in found.findings if f.check == name)
+        check = Check(name, not found.failed(name), "error" if is_blocking else "warn", said[name], measure)
         if check.passed:
             return check
         if not is_blocking:

@@ -12,6 +12,7 @@ from rmst_assets.study import Study
 from rmst_assets.wording import count, listed, nearest, quoted
 
 MAX_LEVELS = 200
+NONE_FOUND = "nothing"
 _MOST_SHOWN = 20
 
 Fault = tuple[str, int, str]  # its kind, how many rows or values have it, and the words
@@ -196,4 +197,4 @@ def _levels(levels: list[tuple[str, int, int]]) -> str:
     shown = [f"'{level}' ({count(n, 'row')})" for level, n, _ in levels if total <= _MOST_SHOWN or n >= 10]
     if len(shown) < total:
         shown.append(f"{total - len(shown):,} {'other' if shown else 'different'} values")
-    return listed(shown, most=_MOST_SHOWN + 1) or "no value"
+    return listed(shown, most=_MOST_SHOWN + 1) or NONE_FOUND

@@ -122,7 +122,10 @@ def estimators(result: Result) -> list[Row]:
     for key, name in _COMPARATORS.items():
         if key in comparators:
             found, reason = comparators[key], (comparators.get("reasons") or {}).get(key)
-            rows.append(row(name, (found or {}).get("estimand", ""), found, "estimate", reason))
+            estimand = (found or {}).get("estimand", "")
+            if found and found.get("caution"):  # such a figure would be quoted without its warning
+                found, reason = None, f"{name} is shown only in result.json. {found['caution']}"
+            rows.append(row(name, estimand, found, "estimate", reason))
     if "unadjusted" in result:
         reason = "There is no unadjusted estimate, because an arm's follow-up ends before tau."
         rows.append(row("Unadjusted", "Association only", result["unadjusted"], "difference", reason))
