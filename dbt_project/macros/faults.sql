@@ -9,3 +9,11 @@
     from {{ source }}
     where {{ condition }}
 {%- endmacro %}
+
+
+{# Whether an id would be a subject's but for case, leading zeros or a zero decimal. #}
+{% macro resembles_a_subject(relation) -%}
+    ltrim({{ as_code(relation ~ '.subject_id') }}, '0') in (
+        select ltrim({{ as_code('known.subject_id') }}, '0') from raw.subjects as known
+    )
+{%- endmacro %}

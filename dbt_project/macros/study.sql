@@ -4,7 +4,22 @@
 #}
 {% macro study() %}
     {% if not execute %}
-        {{ return({'joined': [], 'columns': [], 'rules': [], 'has_dates': false}) }}
+        {# Parsing and linting have no warehouse, so they see this example. #}
+        {% set spelled = {'relation': 'subjects', 'decimal': '.', 'na_values': [], 'date_formats': []} %}
+        {{ return({
+            'joined': ['joined_1'],
+            'columns': [
+                dict(spelled, alias='exposure_value', role='exposure', kind='text', other_meaning='other'),
+                dict(spelled, alias='start_date', role='start', kind='date'),
+            ],
+            'rules': [{'alias': 'include_1', 'has_values': true, 'min': 1, 'max': 2, 'type': 'double'}],
+            'required': ['x1'],
+            'has_dates': true,
+            'event_dates': [],
+            'censor_dates': [],
+            'study_end': none,
+            'days_per_unit': 1,
+        }) }}
     {% endif %}
     {{ return(fromjson(run_query('select settings from raw.study').rows[0][0])) }}
 {% endmacro %}

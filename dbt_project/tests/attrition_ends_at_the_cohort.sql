@@ -10,6 +10,6 @@ included as (
     where is_included
 )
 
-select * from last_step
+select last_step.remaining from last_step
 cross join included
 where last_step.remaining != included.subjects

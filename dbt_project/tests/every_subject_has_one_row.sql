@@ -12,6 +12,6 @@ found as (
     select count(*) as subjects from {{ ref('cohort') }}
 )
 
-select * from expected
+select found.subjects from expected
 cross join found
 where expected.subjects != found.subjects

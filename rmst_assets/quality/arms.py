@@ -56,7 +56,7 @@ def check_arms(
             " ".join(
                 f"In the {sample}, follow-up in the {arm.name} arm closes at tau itself ({span(tau)})."
                 if arm.t_max == tau
-                else f"In the {sample}, the {arm.name} arm's curve reaches zero at {span(arm.t_max)}, before tau."
+                else f"In the {sample}, the {arm.name} arm's curve reaches zero at {span(arm.t_max)}."
                 for arm in arms
                 if arm.t_max <= tau
             )

@@ -28,7 +28,7 @@ def check_drift(
     limits = study.drift
     shared = [name for name in new["covariates"] if name in old["covariates"]]
     shifts = {name: _shift(old["covariates"][name], new["covariates"][name]) for name in shared}
-    novel = {name: found for name in shared if (found := _new_levels(old, new, name))}
+    novel = {name: levels for name in shared if (levels := _new_levels(old, new, name))}
     gaps = {
         name: (old["missing"][name], now) for name, now in new["missing"].items() if name in old["missing"]
     }

@@ -28,6 +28,14 @@ _WORDS = {
         "Table '{table}' has {rows} whose id is not a subject's, and they are not used: {where}. Ids are "
         "compared as written, so 007 is not 7."
     ),
+    "respelled_id": (
+        "Table '{table}' has {rows} whose id differs from a subject's only in case, leading zeros or a zero "
+        "decimal: {where}. They would be lost. Export '{id}' in the same way from every table."
+    ),
+    "stand_in_date": (
+        "Column '{column}' holds a date at the very start of 1900 in {rows}: {where}. Some programs write "
+        "that for an empty date. Empty the cells, or list the date under the source's `na_values`."
+    ),
     "table_joins_nobody": (
         "No id in table '{table}' ({location}) is a subject's. Ids are compared as written, so 007 is not 7 "
         "and 7.0 is not 7. Export '{id}' in the same way from every table."
@@ -37,8 +45,8 @@ _WORDS = {
         "hold under the source's `na_values` if it means missing.{categorical}"
     ),
     "unreadable_date": (
-        "Column '{column}' is not a date between 1800 and 2200 in {rows}: {where}. Correct the cells, set the "
-        "source's `date_format`, or list what they hold under its `na_values` if it means missing."
+        "Column '{column}' is not a date between 1800 and 2200 in {rows}: {where}. Correct the cells, set "
+        "the source's `date_format`, or list what they hold under its `na_values` if it means missing."
     ),
     "negative_time": "Column '{column}' is negative in {rows}: {where}. Correct the times.",
     "end_before_start": (
@@ -46,8 +54,8 @@ _WORDS = {
         "subjects out with `include`."
     ),
     "start_after_study_end": (
-        "Column '{column}' is after `study_end` in {rows}: {where}. Correct the dates, or leave late entrants "
-        "out with an `include` rule that has `max: {study_end}`."
+        "Column '{column}' is after `study_end` in {rows}: {where}. Correct the dates, or leave late "
+        "entrants out with an `include` rule that has `max: {study_end}`."
     ),
     "event_after_last_seen": (
         "The event is after '{column}' for {subjects}: {where}. These events count. To stop follow-up at "
@@ -168,9 +176,10 @@ class Faults:
                     yield (
                         "too_many_levels",
                         1,
-                        f"Covariate '{column.name}' has {levels:,} levels among {count(subjects, 'subject')}, "
-                        "so it looks like an identifier, a date or free text. Take it out of `covariates`, or "
-                        f"group its values into a few levels ({MAX_LEVELS} at most).",
+                        f"Covariate '{column.name}' has {levels:,} levels among "
+                        f"{count(subjects, 'subject')}, "
+                        "so it looks like an identifier, a date or free text. Take it out of "
+                        f"`covariates`, or group its values into a few levels ({MAX_LEVELS} at most).",
                     )
                     continue
             if column.na_was_guessed:

@@ -229,3 +229,14 @@ def test_impossible_dates_and_tables_that_do_not_join_block(tmp_path):
     assert "'died' is not a date" in failed["values_readable"] and "row 3" in failed["values_readable"]
     assert "Table 'body'" in failed["subjects_unique"] and "rows 2 and 4" in failed["subjects_unique"]
     assert "No id in table 'events'" in failed["tables_join"]
+
+
+def test_ids_that_lost_their_zeros_and_stand_in_dates_block(tmp_path):
+    subjects = "id,treated,age,start,seen,moved,died\n" + "".join(
+        f"{n:02d},{n % 2},50,2020-01-01,2020-02-01,,1900-01-01\n" for n in range(1, 13)
+    )
+    events = "id,day,what\n" + "".join(f"{n},2020-01-09,stroke\n" for n in range(1, 13))
+    tables = {"subjects": subjects, "events": events}
+    failed = blocking(clean(write_study(tmp_path, tables, outcome=DATED, tau=20, covariates=["age"])))
+    assert "9 rows whose id differs from a subject's only in" in failed["tables_join"]
+    assert "'died' holds a date at the very start of 1900 in 12 rows" in failed["events_valid"]

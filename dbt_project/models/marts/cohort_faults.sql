@@ -1,6 +1,10 @@
 {{ config(materialized='table') }}
 
+-- noqa: disable=layout.indent
+-- (sqlfluff cannot trace the nested macros back to their lines.)
+
 {% set settings = study() %}
+{% set others = settings.joined + (['events'] if settings.has_events_table else []) %}
 {% set cohort = ref('cohort') %}
 {% set repeats = ref('stg_repeated_rows') %}
 {% set events = ref('stg_events') %}
@@ -25,20 +29,22 @@ faults as (
         where {{ here }} and is_conflicting
     {% endfor %}
 
-    {% for relation in settings.joined + (['events'] if settings.has_events_table else []) %}
+    {% for relation in others %}
+        {% set strangers = 'raw.' ~ relation ~ ' anti join raw.subjects using (subject_id)' %}
         union all
-        {{ fault(
-            'not_a_subject', relation, 'subject_id',
-            'raw.' ~ relation ~ ' anti join raw.subjects using (subject_id)', 'true', 'row_number'
-        ) }}
+        {{ fault('not_a_subject', relation, 'subject_id', strangers, 'true', 'row_number') }}
+        union all
+        {{ fault('respelled_id', relation, 'subject_id', strangers, resembles_a_subject(relation), 'row_number') }}
     {% endfor %}
 
     {% for column in settings.columns %}
-        {% set alias, relation = column.alias, column.relation %}
+        {% set alias = column.alias %}
+        {% set relation = column.relation %}
         {% set row = relation ~ '_row' if relation in settings.joined else 'source_row' %}
+        {% set typed = events if relation == 'events' else cohort %}
         {% if column.kind != 'text' %}
             union all
-            {{ fault('unreadable', relation, alias, events if relation == 'events' else cohort, 'is_' ~ alias ~ '_unreadable', row) }}
+            {{ fault('unreadable', relation, alias, typed, 'is_' ~ alias ~ '_unreadable', row) }}
         {% endif %}
         {% if column.role == 'event' %}
             union all
@@ -50,14 +56,20 @@ faults as (
             union all
             {{ fault('end_before_start', relation, alias, cohort, 'is_eligible and start_date > ' ~ alias, row) }}
         {% elif column.role == 'start' and settings.study_end %}
+            {% set is_late = 'start_date > date ' ~ literal(settings.study_end) %}
             union all
-            {{ fault('start_after_study_end', relation, alias, cohort, 'is_eligible and start_date > date ' ~ literal(settings.study_end), row) }}
+            {{ fault('start_after_study_end', relation, alias, cohort, 'is_eligible and ' ~ is_late, row) }}
         {% elif column.role == 'include' %}
             union all
             {{ fault('no_value_for_rule', 'subjects', alias, cohort, "exclusion = '" ~ alias ~ "' and " ~ alias ~ ' is null') }}
         {% elif column.role == 'events_date' %}
             union all
             {{ fault('undated_event', relation, alias, events, 'event_date is null and not is_event_date_unreadable') }}
+        {% endif %}
+        {% if column.role in ('event_date', 'events_date') %}
+            {% set is_blank = alias ~ " between date '1899-12-30' and date '1900-01-01'" %}
+            union all
+            {{ fault('stand_in_date', relation, alias, typed, is_blank, row) }}
         {% endif %}
         {% if column.role == 'last_seen' %}
             union all

@@ -17,12 +17,12 @@ spellings as (
     {% for column in columns %}
         union all
         select
-            '{{ column.alias }}',
+            '{{ column.alias }}' as column_alias,
             spelling,
-            {{ without_zero_decimals('spelling', column.decimal) }},
-            {{ as_code('spelling', column.decimal) }},
-            '{{ column.other_meaning }}',
-            count(*)
+            {{ without_zero_decimals('spelling', column.decimal) }} as shown,
+            {{ as_code('spelling', column.decimal) }} as code,
+            '{{ column.other_meaning }}' as other_meaning,
+            count(*) as row_count
         from (select {{ cell(column) }} as spelling from raw.{{ column.relation }})
         where spelling is not null
         group by spelling

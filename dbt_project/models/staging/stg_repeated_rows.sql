@@ -30,6 +30,11 @@ repeated_ids as (
     where subject_id is not null
     group by relation, subject_id
     having count(*) > 1
+),
+
+repeated_rows as (
+    select all_rows.* from all_rows
+    inner join repeated_ids using (relation, subject_id)
 )
 
 select
@@ -38,6 +43,5 @@ select
     source_row > min(source_row) over same_id as is_extra,
     min(row_hash) over same_id != max(row_hash) over same_id as is_conflicting,
     min(source_row) over same_id as first_source_row
-from all_rows
-inner join repeated_ids using (relation, subject_id)
+from repeated_rows
 window same_id as (partition by relation, subject_id)

@@ -3,6 +3,13 @@
 
 with
 
+{% for column in columns if column.kind == 'text' %}
+    codes_{{ column.alias }} as (
+        select * from {{ ref('stg_codes') }}
+        where column_alias = '{{ column.alias }}'
+    ),
+{% endfor %}
+
 {% for relation in ['subjects'] + settings.joined %}
     {{ relation }} as (
         select * from {{ source('raw', 'subjects') if loop.first else 'raw.' ~ relation }}
@@ -10,12 +17,8 @@ with
             select repeats.source_row from {{ ref('stg_repeated_rows') }} as repeats
             where repeats.relation = '{{ relation }}' and repeats.is_extra
         )
-    ),
+    ){{ ',' if not loop.last }}
 {% endfor %}
-
-codes as (
-    select * from {{ ref('stg_codes') }}
-)
 
 select
     subjects.subject_id,
@@ -39,6 +42,6 @@ from subjects
     left join {{ relation }} on subjects.subject_id = {{ relation }}.subject_id
 {% endfor %}
 {% for column in columns if column.kind == 'text' %}
-    left join (select * from codes where column_alias = '{{ column.alias }}') as codes_{{ column.alias }}
+    left join codes_{{ column.alias }}
         on {{ column.relation }}.{{ column.alias }} = codes_{{ column.alias }}.spelling
 {% endfor %}
