@@ -112,6 +112,7 @@ def _serve(module: str) -> None:
     gc.enable()
     while True:
         request = requests.get()
+        answer: tuple[Exception | None, Any]
         try:
             function, arguments = pickle.loads(request)
             answer = (None, function(*arguments))

@@ -15,7 +15,8 @@ parser.add_argument("studies", nargs="*", type=Path, help="default: the demo")
 parser.add_argument("--port", default="3000")
 parser.add_argument("--workers", type=int, default=2)
 arguments = parser.parse_args()
-signal.signal(signal.SIGTERM, signal.default_int_handler)
+for number in (signal.SIGINT, signal.SIGTERM):
+    signal.signal(number, signal.default_int_handler)
 
 try:
     studies = arguments.studies or [write_demo(ROOT / "demo")]

@@ -26,7 +26,7 @@ def build_definitions(*studies: StudyOrFile | Iterable[StudyOrFile]) -> dg.Defin
             study = item if isinstance(item, Study) else Study.from_file(item)
             if (other := by_name.setdefault(prefix(study), study)) is not study:
                 raise StudyError(
-                    f"{other.file} and {study.file} both have the name '{study.name}'. Give each its own `name`."
+                    f"{other.file} and {study.file} both have the name '{study.name}'. Change one."
                 )
     parts = [_definitions(study) for study in by_name.values()]
     return dg.Definitions.merge(dg.Definitions(), dg.Definitions(), *parts)

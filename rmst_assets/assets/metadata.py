@@ -1,6 +1,7 @@
 """What the Dagster UI shows of each asset. Counts, schemas and figures only: never a subject's value."""
 
 import base64
+import re
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,16 @@ def materializations(study: Study, outcome: Outcome) -> dict[dg.AssetKey, dict[s
     return {key(study, stage): metadata}
 
 
+def as_markdown(message: str) -> str:
+    """The UI renders descriptions as Markdown, and users' names and values must stay text there."""
+    prose, *lines = message.split("\n")
+    # Odd pieces are study-file keys in backticks, which are shown as code.
+    pieces = re.split(r"(`[a-z_.]+`)", prose)
+    special = r"[\\`*\[\]<>~&$]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\."
+    text = "".join(piece if n % 2 else re.sub(special, r"\\\g<0>", piece) for n, piece in enumerate(pieces))
+    return text + ("\n\n" + "\n".join(f"    {line}" for line in lines) if lines else "")
+
+
 def check_metadata(check: Check, outcome: Outcome) -> dict[str, Any]:
     measured = {} if check.measure is None else {"measure": check.measure}
     return measured | (where_to_look(outcome.result) if outcome.result and check.blocks else {})
@@ -84,7 +95,7 @@ def _sources(study: Study, outcome: Outcome) -> dict[dg.AssetKey, dict[str, Any]
 
 
 def _models(study: Study, outcome: Outcome) -> dict[dg.AssetKey, dict[str, Any]]:
-    named = {use.alias: f"'{use.name}', from `{use.key}`." for use in column_uses(study)}
+    named = {use.alias: as_markdown(f"'{use.name}', from `{use.key}`.") for use in column_uses(study)}
     found = {
         model.name: _table(table, named | model.columns) | {"dagster/table_name": model.relation}
         for model in models()

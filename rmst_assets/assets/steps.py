@@ -7,10 +7,11 @@ from typing import Any
 import dagster as dg
 
 from rmst_assets.assets import graph
+from rmst_assets.checks import Check
 from rmst_assets.errors import RmstError
 from rmst_assets.refresh.plan import Options
 from rmst_assets.study import Study
-from rmst_assets.wording import plain
+from rmst_assets.wording import listed, plain
 
 # Run tags, so that the UI's launchpad can set them too.
 FORCE, ACCEPT_DRIFT, CHECK_ONLY = "rmst/force", "rmst/accept_drift", "rmst/check_only"
@@ -28,7 +29,7 @@ def stage_assets(study: Study, stage: str) -> dg.AssetsDefinition:
     )
     def step(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
         # Imported here, because loading definitions should not load DuckDB and the statistics.
-        from rmst_assets.assets.metadata import check_metadata, materializations, where_to_look
+        from rmst_assets.assets.metadata import as_markdown, check_metadata, materializations, where_to_look
         from rmst_assets.refresh.stages import run_stage
 
         on_stage.get()(stage)
@@ -50,16 +51,20 @@ def stage_assets(study: Study, stage: str) -> dg.AssetsDefinition:
             version = dg.DataVersion(record.fingerprint[:16])
             yield dg.MaterializeResult(asset_key=asset, metadata=metadata, data_version=version)
         found = {check.name: check for check in record.checks}
+        causes = listed(check.name for check in record.checks if check.blocks)
         for spec in checks:
-            if check := found.get(spec.name):
-                yield dg.AssetCheckResult(
-                    passed=check.passed,
-                    asset_key=spec.asset_key,
-                    check_name=spec.name,
-                    severity=dg.AssetCheckSeverity(check.severity.upper()),
-                    description=plain(check.message),
-                    metadata=check_metadata(check, outcome),
-                )
+            # Left without a verdict, a check would show in red beside the one that is the cause.
+            check = found.get(spec.name) or Check(
+                spec.name, False, "warn", f"Not run, since {causes} failed."
+            )
+            yield dg.AssetCheckResult(
+                passed=check.passed,
+                asset_key=spec.asset_key,
+                check_name=spec.name,
+                severity=dg.AssetCheckSeverity(check.severity.upper()),
+                description=as_markdown(plain(check.message)),
+                metadata=check_metadata(check, outcome),
+            )
         if outcome.result and record.blocks:
             said = "\n".join(plain(check.message) for check in record.checks if check.blocks)
             raise dg.Failure(f"Blocked. {said}", where_to_look(outcome.result), allow_retries=False)

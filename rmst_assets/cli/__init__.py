@@ -4,7 +4,7 @@ import gc
 
 
 def main() -> None:
-    # Start-up makes millions of objects and little garbage; at the usual threshold a fifth of it is collecting.
+    # Start-up makes millions of objects and little garbage, so collecting often only slows it.
     gc.set_threshold(1_000_000, 50, 50)
     from rmst_assets.cli.commands import app
 

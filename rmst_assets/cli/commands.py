@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 app = typer.Typer(
     help="Keep a matched causal survival analysis current. New here? Try `rmst demo`.",
-    epilog="Exit status: 0 done; 1 blocked by a check; 2 a study file or source cannot be read; 3 anything else.",
+    epilog="Exit status: 0 done; 1 blocked by a check; 2 a study file or source cannot be read; "
+    "3 anything else.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -70,7 +71,8 @@ def demo(
         if (effect := true_effect(folder)) is not None and result.unadjusted and result.estimate.tau == 240:
             screen.out.print(
                 f"\nThese data are synthetic, made with a true difference of {effect:.1f} months.\n"
-                f"Without matching, the difference would seem to be {result.unadjusted.difference:.1f} months."
+                f"Without matching, the difference would seem to be "
+                f"{result.unadjusted.difference:.1f} months."
             )
         screen.out.print(f"\nTo browse the lineage and checks: rmst ui {quote(str(study))}")
 

@@ -52,7 +52,8 @@ def show_result(console: Console, result: Result) -> None:
         say(
             "Balance",
             f"{result.matching.pairs:,} pairs. The largest absolute SMD went from "
-            f"{_figure(balance.max_abs_smd_before, 3)} to {_figure(balance.max_abs_smd, 3)}; the limit is {balance.max_smd:g}.",
+            f"{_figure(balance.max_abs_smd_before, 3)} to {_figure(balance.max_abs_smd, 3)}; "
+            f"the limit is {balance.max_smd:g}.",
         )
     if result.changes and result.status != "unchanged":
         say("Changes", f"Since {_time(result.changes.since)}: {_changes(result)}.")

@@ -13,6 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from rmst_assets.assets.definitions import build_definitions
 from rmst_assets.assets.home import dagster_home
 from rmst_assets.cli.terminal import Terminal
@@ -45,7 +47,9 @@ def serve(screen: Terminal, files: Sequence[Path], output: Path | None, host: st
     }
     command = [sys.executable, "-m", "dagster", "dev", "-m", LOCATION, "--host", host, "--port", str(port)]
     url = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{port}"
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A background job starts with SIGINT ignored, and Dagster's processes stop each other with it.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     with (
         log,
         subprocess.Popen(
@@ -98,8 +102,13 @@ def _ask(url: str, query: str) -> Any:
 
 
 def _stop(server: "subprocess.Popen[bytes]") -> None:
+    family: list[psutil.Process] = []
+    with suppress(psutil.Error):
+        family = psutil.Process(server.pid).children(recursive=True)
     server.terminate()
-    try:
-        server.wait(60)
-    except (subprocess.TimeoutExpired, KeyboardInterrupt):
-        server.kill()
+    with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+        server.wait(30)
+    server.kill()
+    for process in family:  # a refresh under way is safe to kill
+        with suppress(psutil.Error):
+            process.kill()

@@ -23,7 +23,7 @@ def draw(session: Session, built: dict[str, pa.Table]) -> None:
     connection = session.connection
     connection.execute("create table if not exists meta.figures (stage text, name text, svg blob, png blob)")
     connection.execute("delete from meta.figures where stage = ?", [session.record.stage])
-    arguments = (session.study, session.sections(), session.summary_tables(built), [])
+    arguments = (session.study, session.sections(), session.summary_tables(built), ())
     for name in names:
         if drawing := workers.begin(figures.__name__, figures.draw, name, *arguments)():
             session.outcome.figures[name] = drawing.png

@@ -59,7 +59,7 @@ class Watch:
             return "The published result is current."
         # The run ended with no verdict: it was killed, or met a busy warehouse or a full disk.
         if self.tries >= MAX_TRIES:
-            return f"{MAX_TRIES} refreshes of these files did not finish. See the last run, and start one by hand."
+            return f"{MAX_TRIES} refreshes of these files did not finish. See why, and start one by hand."
         if self.tries and now - self.tried_at < RETRY_SECONDS * self.tries:
             return "The last refresh did not finish. Trying again shortly."
         return None

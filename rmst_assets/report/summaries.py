@@ -123,8 +123,8 @@ def estimators(result: Result) -> list[Row]:
         if key in comparators:
             found, reason = comparators[key], (comparators.get("reasons") or {}).get(key)
             estimand = (found or {}).get("estimand", "")
-            if found and found.get("caution"):  # such a figure would be quoted without its warning
-                found, reason = None, f"{name} is shown only in result.json. {found['caution']}"
+            if caution := (found or {}).get("caution"):  # the figure would be quoted without it
+                found, reason = None, f"{name} is shown only in result.json. {caution}"
             rows.append(row(name, estimand, found, "estimate", reason))
     if "unadjusted" in result:
         reason = "There is no unadjusted estimate, because an arm's follow-up ends before tau."

@@ -37,7 +37,7 @@ def transaction(variable: str) -> Iterator["_Postgres"]:
         import psycopg
     except ImportError:
         raise SourceError(
-            "Reading from PostgreSQL needs its driver. Install it with: pip install 'rmst-assets[postgres]'"
+            "Reading from PostgreSQL needs its driver. Install it with: pip install 'psycopg[binary]'"
         ) from None
     # SQLAlchemy's addresses name a driver, as in postgresql+psycopg2://.
     address = re.sub(r"^(postgres(?:ql)?)\+\w+://", r"\1://", os.environ.get(variable, "").strip())
