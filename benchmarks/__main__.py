@@ -1,0 +1,37 @@
+"""Prints the tables of docs/performance.md. Name parts to run only those: `make bench ARGS=small`."""
+
+import argparse
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+import psutil
+
+from benchmarks import peers, pipeline
+
+PARTS = {
+    "small": pipeline.small,
+    "matching": peers.matching,
+    "large": pipeline.large,
+    "simulation": pipeline.simulation,
+}
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: all")
+parts = parser.parse_args().parts or list(PARTS)
+if unknown := set(parts) - set(PARTS):
+    parser.error(f"no such part: {', '.join(unknown)}")
+os.environ.pop("DAGSTER_HOME", None)
+
+memory = psutil.virtual_memory().total / 2**30
+print(f"{os.cpu_count()} cores, {memory:.0f} GiB, {platform.machine()}, Python {platform.python_version()}\n")
+print("| work | measured | target | |\n| --- | --- | --- | --- |")
+with tempfile.TemporaryDirectory(prefix="rmst-bench-") as scratch:
+    for part in parts:
+        for row in PARTS[part](Path(scratch)):
+            print(row, flush=True)
+
+if sizes := list(pipeline.profiles):
+    print(f"\n| seconds by stage | {' | '.join(sizes)} |\n| --- |{' ---: |' * len(sizes)}")
+    for stage in zip(*pipeline.profiles.values(), strict=True):
+        print(f"| {stage[0][1]} | {' | '.join(seconds for seconds, _ in stage)} |")
