@@ -69,7 +69,7 @@ def refresh(
         if stored.folders(layout)[-1:] != newest and (result := standing()):
             return result
         on_stage("")
-        # These load on another core while Dagster loads on this one.
+        # dbt loads on another core while Dagster loads on this one.
         stack.enter_context(workers.started("rmst_assets.cleaning.dbt"))
         from rmst_assets.assets.launching import launch
 

@@ -1,4 +1,4 @@
-"""Child processes that import a heavy library early and then answer calls.
+"""A child process that takes work off the main one: dbt first, then the compiled code and the figures.
 
 Most of a small refresh is imports, and Python does those on one core. A child also keeps dbt's global
 state away from a host project's own dbt. It dies with its parent, so a killed run leaves nothing behind.
@@ -23,7 +23,7 @@ from typing import IO, Any, TypeVar, cast
 from rmst_assets.errors import RmstError
 
 T = TypeVar("T")
-_ready: ContextVar[dict[str, "Worker"]] = ContextVar("workers")
+_current: ContextVar["Worker | None"] = ContextVar("worker", default=None)
 
 
 class Worker:
@@ -39,17 +39,21 @@ class Worker:
         )
         self._requests = cast(IO[bytes], self._process.stdin)
         self._answers = cast(IO[bytes], self._process.stdout)
+        self._sent = self._received = 0
 
     def send(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
-        """Start a call. What comes back waits for its answer; take answers in the order sent."""
+        """Start a call. What comes back waits for its answer, and drops any earlier one not yet taken."""
         with suppress(BrokenPipeError):
             pickle.dump(pickle.dumps((function, arguments)), self._requests)
             self._requests.flush()
-        return self._receive
+        self._sent += 1
+        return partial(self._receive, self._sent)
 
-    def _receive(self) -> Any:
+    def _receive(self, number: int) -> Any:
         try:
-            failure, answer = pickle.load(self._answers)
+            while self._received < number:
+                failure, answer = pickle.load(self._answers)
+                self._received += 1
         except (EOFError, pickle.UnpicklingError):
             raise RmstError(
                 f"A helper process ended early, with status {self._process.wait()}. The machine may have "
@@ -69,27 +73,22 @@ class Worker:
 
 @contextmanager
 def started(module: str) -> Iterator[Worker]:
-    """The worker for `module`: the one that an enclosing block started, or a new one for this block."""
-    if worker := _running(module):
+    """The worker that an enclosing block started, or else a new one for this block, warming `module` up."""
+    if worker := _current.get():
         yield worker
         return
-    worker = Worker(module)
-    token = _ready.set({**_ready.get({}), module: worker})
+    token = _current.set(worker := Worker(module))
     try:
         yield worker
     finally:
-        _ready.reset(token)
+        _current.reset(token)
         worker.close()
 
 
-def begin(module: str, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
-    """Start a call in `module`'s worker. Where none is running, it runs here when its answer is asked for."""
-    worker = _running(module)
+def begin(function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+    """Start a call in the worker. Where there is none, it runs here when its answer is asked for."""
+    worker = _current.get()
     return worker.send(function, *arguments) if worker else partial(function, *arguments)
-
-
-def _running(module: str) -> Worker | None:
-    return _ready.get({}).get(module)
 
 
 def _serve(module: str) -> None:

@@ -6,12 +6,13 @@ from contextlib import contextmanager, suppress
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import dagster as dg
 
 from rmst_assets.assets import graph, steps
 from rmst_assets.assets.definitions import build_definitions, job_name
-from rmst_assets.assets.home import dagster_home
+from rmst_assets.assets.home import dagster_home, event_log_kept_open
 from rmst_assets.assets.sensor import UNFINISHED
 from rmst_assets.errors import RmstError
 from rmst_assets.store import fingerprint
@@ -33,6 +34,7 @@ def launch(
     with (
         dg.DagsterInstance.from_config(str(dagster_home(study.output_folder))) as instance,
         logging_to(log) as platform,
+        event_log_kept_open(instance, run_id := str(uuid4())),
     ):
         for run in instance.get_runs(dg.RunsFilter(tags=mine, statuses=UNFINISHED)):
             instance.report_run_failed(run, "The command that started this run was killed.")
@@ -43,6 +45,7 @@ def launch(
             outcome = job.execute_in_process(
                 run_config={"loggers": {"console": {}}},
                 instance=instance,
+                run_id=run_id,
                 raise_on_error=False,
                 tags=mine | {tag: "true" for tag, is_set in flags.items() if is_set},
                 asset_selection=selection if check_only else None,

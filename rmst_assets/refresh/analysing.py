@@ -5,10 +5,12 @@ The first three are the design. They load `cohort_covariates` alone, and so neve
 
 import numpy as np
 
-from rmst_assets import analysis
+from rmst_assets import analysis, workers
 from rmst_assets.quality.arms import Arm, check_arms
 from rmst_assets.refresh.session import Session
 from rmst_assets.store import cohort
+
+_MOST_TO_SEND = 2_000_000
 
 
 def score(session: Session) -> analysis.Findings:
@@ -17,7 +19,11 @@ def score(session: Session) -> analysis.Findings:
 
 def match(session: Session) -> analysis.Findings:
     subjects = cohort.subjects(session.connection, session.study, with_covariates=False)
-    return analysis.match(session.study, subjects, cohort.scores(session.connection))
+    arguments = (session.study, subjects, cohort.scores(session.connection))
+    # The worker has the compiled code loaded, which saves more than sending it a small cohort costs.
+    if len(subjects.exposed) <= _MOST_TO_SEND:
+        return workers.begin(analysis.match, *arguments)()
+    return analysis.match(*arguments)
 
 
 def balance(session: Session) -> analysis.Findings:

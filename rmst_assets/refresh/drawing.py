@@ -25,7 +25,7 @@ def draw(session: Session, built: dict[str, pa.Table]) -> None:
     connection.execute("delete from meta.figures where stage = ?", [session.record.stage])
     arguments = (session.study, session.sections(), session.summary_tables(built), ())
     for name in names:
-        if drawing := workers.begin(figures.__name__, figures.draw, name, *arguments)():
+        if drawing := workers.begin(figures.draw, name, *arguments)():
             session.outcome.figures[name] = drawing.png
             row = [session.record.stage, name, drawing.svg, drawing.png]
             connection.execute("insert into meta.figures values (?, ?, ?, ?)", row)

@@ -3,7 +3,7 @@
 import shutil
 from dataclasses import asdict
 
-from rmst_assets import sources, workers
+from rmst_assets import analysis, sources, workers
 from rmst_assets.checks import Check, verdict
 from rmst_assets.cleaning import dbt
 from rmst_assets.cleaning.models import models
@@ -12,6 +12,7 @@ from rmst_assets.errors import RmstError, SourceError
 from rmst_assets.quality import drift, gx
 from rmst_assets.quality.cohort import review
 from rmst_assets.refresh.session import LANDED, Session
+from rmst_assets.report import figures
 from rmst_assets.sources.landing import land
 from rmst_assets.store import changes, fingerprint, history, warehouse
 from rmst_assets.store.layout import disk_full, says_disk_full
@@ -83,6 +84,9 @@ def _run_dbt(session: Session) -> Check:
     session.release()
     with workers.started(dbt.__name__) as worker:
         answer = worker.send(dbt.invoke, session.layout.root)
+        # dbt is done before Great Expectations has loaded, which leaves time for what later stages need.
+        worker.send(figures.warm_up)
+        worker.send(analysis.warm_up)
         gx.warm_up()  # on the other core, while dbt works
         nodes = answer()
     if broken := [node for node in nodes if node.status == "error"]:

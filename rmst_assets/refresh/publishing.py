@@ -10,7 +10,7 @@ from rmst_assets import workers
 from rmst_assets.quality import data_docs
 from rmst_assets.refresh.drawing import drawn
 from rmst_assets.refresh.session import Session
-from rmst_assets.report import figures, page
+from rmst_assets.report import page
 from rmst_assets.store import changes, fingerprint, history
 
 _SUBJECT_TABLES = {
@@ -35,7 +35,6 @@ def conclude(session: Session, status: str) -> None:
     tables = session.summary_tables()
     with history.staging(layout, target) as folder:
         report = workers.begin(
-            figures.__name__,
             page.write_report,
             *(folder, study, result, tables, history.read_all(layout), drawn(session)),
         )
