@@ -1,4 +1,15 @@
 import time
+from contextlib import suppress
+
+import psutil
+
+
+def have_ended(processes):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                return False
+    return True
 
 
 def wait_for(condition, seconds=240, every=0.2):

@@ -52,9 +52,11 @@ def local_cluster(home: Path, studies: Sequence[Path], workers: int = 2) -> Iter
     shutil.copy(Path(__file__).with_name("dagster.yaml"), home)
     with ExitStack() as stack:
         broker = stack.enter_context(redis())
+        # Dagster needs psycopg2, and SQLAlchemy would choose psycopg 3.
+        database = stack.enter_context(postgres()).replace("://", "+psycopg2://", 1)
         settings = {
             "DAGSTER_HOME": str(home.resolve()),
-            "DAGSTER_POSTGRES_URL": stack.enter_context(postgres()),
+            "DAGSTER_POSTGRES_URL": database,
             "CELERY_BROKER_URL": broker,
             "CELERY_RESULT_BACKEND": broker,
             "RMST_STUDIES": os.pathsep.join(str(study.resolve()) for study in studies),
