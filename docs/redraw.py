@@ -23,8 +23,10 @@ with tempfile.TemporaryDirectory() as folder, chromium() as browser:
     with serving(RMST, "ui", Path(folder, "study.yaml")) as url:
         page = browser.new_page(viewport={"width": 1900, "height": 1700})
         open_graph(page, url)
+        page.reload()
+        page.get_by_text("published_result").first.wait_for()
         page.locator("button:has([aria-label=settings])").last.click()
-        page.get_by_role("menuitem", name="orientation to vertical").click()
+        page.get_by_text("Change graph orientation to").click()
         page.mouse.move(0, 0)
         page.wait_for_timeout(6000)  # the layout glides into place
         page.screenshot(path=IMAGES / "lineage.png", clip=page.evaluate(_BOUNDS))

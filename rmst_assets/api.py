@@ -24,23 +24,17 @@ def run(
     A blocked refresh returns a result whose `status` is "blocked" and whose `estimate` is None. A study
     file or source that cannot be read raises `StudyError` or `SourceError`; any other fault, `RmstError`.
     """
-    return _readable(refresh(load(study, output), force=force, accept_drift=accept_drift))
+    return _readable(refresh(Study._given(study, output), force=force, accept_drift=accept_drift))
 
 
 def check(study: StudyOrFile, *, output: Folder = None) -> Result:
     """Load, clean and validate a study, and stop before the design. The history is left as it is."""
-    return _readable(refresh(load(study, output), check_only=True))
+    return _readable(refresh(Study._given(study, output), check_only=True))
 
 
 def history(study: StudyOrFile, *, output: Folder = None) -> list[Result]:
     """Every published result and blocked attempt, oldest first."""
-    return [Result(result) for result in stored.read_all(Layout.of(load(study, output)))]
-
-
-def load(study: StudyOrFile, output: Folder) -> Study:
-    if isinstance(study, Study):
-        return Study.from_file(study.file, output=output) if output else study.reread()
-    return Study.from_file(study, output=output)
+    return [Result(result) for result in stored.read_all(Layout.of(Study._given(study, output)))]
 
 
 def refresh(

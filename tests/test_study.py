@@ -1,6 +1,6 @@
 import pytest
 
-from rmst_assets import Study, StudyError
+from rmst_assets import Study, StudyError, run
 
 SMALLEST = """\
 name: trial
@@ -63,7 +63,9 @@ def test_comments_and_the_schedule_do_not_change_the_digest_but_tau_does(read):
         (SMALLEST + "categorical: [sx]", "not under `covariates`. Did you mean 'sex'"),
         (SMALLEST + "schedule: weekly", "five cron fields"),
         (SMALLEST + "include: [{column: age, min: 70, max: 40}]", r"`include\[1\]`: `min` is above `max`"),
-        (SMALLEST.replace("[age, sex]", "[age, died]"), "'died' is part of the outcome"),
+        (SMALLEST.replace("died}", "died, event_values: 1, 2}"), "`outcome.2` is not a known key.*brackets"),
+        (SMALLEST + "matching: {caliper:0.2}", "space after each colon"),
+        (SMALLEST.replace("cohort.csv", "postgresql://me@127.0.0.1/x"), "an address, not a path"),
         (SMALLEST.replace("[age, sex]", "[]"), "`covariates` needs at least 1"),
         (SMALLEST.replace("exposed: 1", "exposed: 1, unexposed: [0, 1]"), "both exposed and unexposed"),
         (SMALLEST.replace("trial", "../up"), "letters, digits"),
@@ -93,3 +95,8 @@ def test_a_database_address_in_the_wrong_place_is_not_repeated(read):
     with pytest.raises(StudyError, match="not the address") as refusal:
         read(SMALLEST.replace("cohort.csv", "{url_env: 'postgresql://me:secret@db/x', table: t}"))
     assert "secret" not in str(refusal.value)
+
+
+def test_a_study_changed_in_python_is_refused_and_not_run_as_its_file(read):
+    with pytest.raises(StudyError, match="changed in Python"):
+        run(read(SMALLEST).model_copy(update={"tau": 5}))

@@ -23,7 +23,7 @@ def build_definitions(*studies: StudyOrFile | Iterable[StudyOrFile]) -> dg.Defin
     by_name: dict[str, Study] = {}
     for given in studies:
         for item in [given] if isinstance(given, Study | str | os.PathLike) else given:
-            study = item if isinstance(item, Study) else Study.from_file(item)
+            study = Study._given(item)
             if (other := by_name.setdefault(prefix(study), study)) is not study:
                 raise StudyError(
                     f"{other.file} and {study.file} both have the name '{study.name}'. Change one."

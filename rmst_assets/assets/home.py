@@ -1,6 +1,7 @@
 """The Dagster instance that the command line and the UI share."""
 
 import os
+import re
 import shutil
 import sqlite3
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from pathlib import Path
 import dagster as dg
 
 from rmst_assets.store import locks
+from rmst_assets.store.fingerprint import hashed
 from rmst_assets.store.layout import keep_out_of_git
 
 SETTINGS = """\
@@ -34,6 +36,10 @@ def dagster_home(output: Path) -> Path:
     """The user's own DAGSTER_HOME where it is set, and otherwise an instance in the output folder."""
     if own := os.environ.get("DAGSTER_HOME"):
         return Path(own).expanduser().absolute()
+    if re.search(r"[\[*?%]", str(output)):
+        # Dagster reads its folder as a glob and as a URL, and would miss its settings and databases here.
+        state = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state"
+        output = Path(state, "rmst-assets", hashed(str(output))[:16])
     home, draft = output / ".dagster", output / ".dagster.draft"
     if not home.is_dir():
         output.mkdir(parents=True, exist_ok=True)

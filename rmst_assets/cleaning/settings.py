@@ -6,6 +6,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from rmst_assets.errors import StudyError
 from rmst_assets.sources.landed import LandedColumn, LandedTable
 from rmst_assets.study import ColumnUse, Study, column_uses
 from rmst_assets.study.sections import DAYS_PER_UNIT, Rule
@@ -25,6 +26,20 @@ class Columns:
 
     def of(self, *roles: str) -> list[ColumnUse]:
         return [use for use in self.uses.values() if use.role in roles]
+
+    def require_blind_design(self) -> None:
+        """Held on the columns as found, since the study file can name one column in several ways."""
+
+        def place(use: ColumnUse) -> tuple[str, str]:
+            return self.homes[use.alias].relation, self.landed[use.alias].name
+
+        outcomes = set(map(place, self.of("time", "event", "event_date", "last_seen", "censor_date")))
+        for use in self.of("covariate", "exact"):
+            if place(use) in outcomes:
+                raise StudyError(
+                    f"'{use.name}' is part of the outcome, so the design may not use it. "
+                    f"Take it out of `{use.key}`."
+                )
 
 
 def write_settings(connection: DuckDBPyConnection, study: Study, columns: Columns) -> None:

@@ -181,10 +181,11 @@ def _refresh(screen: Terminal, study: Path, output: Path | None, **flags: bool) 
     from rmst_assets import api
     from rmst_assets.cli.summary import show_result
     from rmst_assets.refresh.plan import STAGES
+    from rmst_assets.study import Study
 
     with screen.stages() as begin:
         result = api.refresh(
-            api.load(study, output),
+            Study.from_file(study, output=output),
             on_stage=lambda stage: begin(STAGES[stage].activity if stage else "Starting"),
             on_wait=lambda holder: begin(f"Waiting for another refresh of this study ({holder})"),
             **flags,

@@ -11,6 +11,8 @@ from rmst_assets.quality import gx
 from rmst_assets.study import Study
 from rmst_assets.wording import count, number
 
+_CHECKS = ("both_arms_present", "tau_within_follow_up", "enough_at_risk")
+
 
 @dataclass(frozen=True)
 class Arm:
@@ -38,7 +40,9 @@ def check_arms(
         for arm, other in (arms, arms[::-1])
     ]
     rows = [asdict(arm) | {"known_until": until} for arm, until in zip(arms, known_until, strict=True)]
-    found = gx.validate_summary(gx.built_in("arms") | {"name": f"arms of the {sample}"}, rows, tau=tau)
+    found = gx.validate_summary(
+        gx.built_in("arms", _CHECKS) | {"name": f"arms of the {sample}"}, rows, tau=tau
+    )
 
     def span(t: float) -> str:
         return f"{t!r} {unit}" if t != tau and number(t) == number(tau) else f"{number(t)} {unit}"

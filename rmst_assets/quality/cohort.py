@@ -1,5 +1,6 @@
 """The checks on the cleaned cohort, in two rounds: first that it was read rightly, then that it will do."""
 
+import re
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FIXED = ("subject_id", "exposed", "follow_up_time", "event", "is_included")
+FIRST_ROUND = (
+    "subjects_unique",
+    "tables_join",
+    "values_readable",
+    "times_valid",
+    "events_valid",
+    "exposure_valid",
+    "eligibility_valid",
+    "covariates_usable",
+)
 
 
 @dataclass
@@ -31,10 +42,15 @@ class Review:
 
 def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suites: dict[str, str]) -> Review:
     faults = Faults(connection, study, columns)
-    suite = gx.built_in("faults")
+    suite = gx.built_in("faults", FIRST_ROUND)
     kinds = [entry["kwargs"]["column"] for entry in suite["expectations"]]
     read = gx.validate_summary(suite, [{kind: faults.counts[kind] for kind in kinds}])
-    failed = [(f, words) for f in read.findings if not f.passed for words in faults.words[f.column or ""]]
+    failed = [
+        (f, words)
+        for f in read.findings
+        if not f.passed
+        for words in faults.words[f.column or ""] or [str(f)]
+    ]
 
     def first_round() -> list[Check]:
         return [
@@ -50,13 +66,18 @@ def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suite
     own_suites = [parse_suite(name, text) for name, text in suites.items()]
     subjects, *others = gx.validate(
         frame,
-        [gx.built_in("cohort", {"each covariate": list(covariates)}), *own_suites],
+        [
+            gx.built_in(
+                "cohort", [*FIRST_ROUND, "covariates_complete", gx.OWN], {"each covariate": list(covariates)}
+            ),
+            *own_suites,
+        ],
         {"tau": study.tau, "least_complete": round(1 - study.missing.max_fraction, 12)},
         is_summary=False,
     )
     failed += [(f, str(f)) for f in subjects.findings if not f.passed]
     # What a data steward adds to the built-in suite counts as the study's own.
-    added = gx.Validation([f for f in subjects.findings if f.check is None], {})
+    added = gx.Validation([f for f in subjects.findings if f.check == gx.OWN], {})
     own_check = _own({"cohort.json": added, **dict(zip(suites, others, strict=True))}, list(frame))
     complete, missing = _completeness(study, subjects, covariates, len(frame))
     del frame
@@ -96,6 +117,9 @@ def _when_passed(study: Study, faults: Faults) -> dict[str, str]:
     if (others := faults.values("exposure_value", "other")) != NONE_FOUND:
         exposure += f" Excluded: {others}."
     events = "Events are taken from their dates."
+    if study.outcome.events and study.outcome.events.type:
+        events += f" Counted: {faults.values('event_type', 'event')}."
+        events += f" Not counted: {faults.values('event_type', 'other')}."
     if study.outcome.event:
         events = (
             f"Event: {faults.values('event_value', 'event')}. "
@@ -121,7 +145,12 @@ def _eligible(connection: DuckDBPyConnection, columns: Columns) -> tuple["pd.Dat
         values = fetch(connection, f"select {expression} as v from cohort where is_eligible")["v"]
         if str(values.type).endswith("string") and expression != "subject_id":
             # One Python object per level, not per subject.
-            return values.dictionary_encode().to_pandas().astype(object)
+            levels = values.dictionary_encode().to_pandas()
+            # Numeric codes stay numbers, or `value_set: [9]` would never meet the text "9".
+            are_numbers = all(
+                re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", level) for level in levels.cat.categories
+            )
+            return levels.astype(float if are_numbers else object)
         return values.to_pandas()
 
     data = {
@@ -150,7 +179,7 @@ def _completeness(
         "follow_up_time": f"Follow-up ({quoted(filter(None, ends), last='or')})",
     } | {column: f"'{name}'" for column, name in covariates.items()}
     findings = {f.column or "": f for f in found.findings if f.check == "covariates_complete"}
-    gaps = {column: findings[column].unexpected_count or 0 for column in subjects}
+    gaps = {column: findings[column].unexpected_count or 0 for column in subjects if column in findings}
 
     def gap(column: str) -> str:
         return f"{subjects[column]} is missing for {count(gaps[column], 'subject', of=eligible)}"
@@ -163,8 +192,10 @@ def _completeness(
         f"The limit is {limit} of the eligible subjects. Complete the data, take a covariate out of "
         f"`covariates`, or raise `missing.max_fraction`; subjects with a gap are then {fate}."
     )
-    failed = [(findings[column], f"{gap(column)}.") for column in subjects if not findings[column].passed]
-    some = listed(gap(column) for column in subjects if gaps[column])
+    failed = [
+        (f, f"{gap(f.column)}." if f.column in gaps else str(f)) for f in found.failed("covariates_complete")
+    ]
+    some = listed(gap(column) for column, n in gaps.items() if n)
     check = gx.judge(
         "covariates_complete",
         failed and [*failed, (failed[0][0], remedy)],
@@ -179,4 +210,4 @@ def _own(validations: dict[str, gx.Validation], columns: list[str]) -> Check:
     hint = f" The columns are {quoted(columns, most=60)}."
     failed = [(f, f"{name}: {f}{hint if f.could_not_run else ''}") for name, f in findings if not f.passed]
     passed = f"Your own expectations are all met ({len(findings)})." if findings else "The study names none."
-    return gx.judge("own_expectations", failed, passed)
+    return gx.judge(gx.OWN, failed, passed)

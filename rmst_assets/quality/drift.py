@@ -43,7 +43,7 @@ def check_drift(
         "new_categories": sum(map(len, novel.values())),
     }
     parameters = limits.model_dump(exclude={"action", "block"})
-    found = gx.validate_summary(gx.built_in("drift"), [measures], **parameters)
+    found = gx.validate_summary(gx.built_in("drift", NAMES), [measures], **parameters)
 
     lost = f"The cohort has lost {count(moved.subjects_lost, 'subject', of=old['subjects'])}."
     unknown = "Not compared: that needs `id`, and the same `outcome` as the last published result."
@@ -63,7 +63,8 @@ def check_drift(
         else f"The cohort has lost {count(moved.events_lost, 'event', of=old['events'])}.",
         "drift_follow_up": unknown
         if moved.follow_up_shrunk is None
-        else f"Follow-up has shrunk for {count(moved.follow_up_shrunk, 'subject', of=old['subjects'])}.",
+        else f"Follow-up has shrunk, or a known event has moved, for "
+        f"{count(moved.follow_up_shrunk, 'subject', of=old['subjects'])}.",
         "drift_exposure": f"The share exposed was {exposed[0]:.1%} and is {exposed[1]:.1%}.",
         "drift_missing": f"The share missing has moved: {listed(gappy)}."
         if gappy

@@ -14,6 +14,7 @@ from rmst_assets.wording import count, listed, nearest, quoted
 MAX_LEVELS = 200
 NONE_FOUND = "nothing"
 _MOST_SHOWN = 20
+_COMMON = 10  # rows
 
 Fault = tuple[str, int, str]  # its kind, how many rows or values have it, and the words
 
@@ -69,6 +70,7 @@ _WORDS = {
         "Column '{column}' is empty for {events}: {where}. These subjects' follow-up is unknown, so they "
         "are excluded and counted."
     ),
+    "untyped_event": "Column '{column}' is empty in {rows}, which do not count as events: {where}.",
     "unknown_event": (
         "Column '{column}' does not read as 0/1, true/false or yes/no in {rows}: {where}. It holds {values}. "
         "List the values that mean an event under `outcome.event_values`."
@@ -82,7 +84,13 @@ class Faults:
         self._connection, self._study, self._columns = connection, study, columns
         self.counts: dict[str, int] = defaultdict(int)
         self.words: dict[str, list[str]] = defaultdict(list)
-        finders = (self._in_rows, self._in_named_values, self._in_exposure, self._in_text_columns)
+        finders = (
+            self._in_rows,
+            self._in_named_values,
+            self._in_meanings,
+            self._in_exposure,
+            self._in_text_columns,
+        )
         for kind, n, words in (fault for finder in finders for fault in finder()):
             self.counts[kind] += n
             self.words[kind].append(words)
@@ -146,6 +154,32 @@ class Faults:
                     f"It holds {held}.{hint}",
                 )
 
+    def _in_meanings(self) -> Iterator[Fault]:
+        for use in self._columns.of("exposure", "event", "events_type", "include"):
+            if (both := self.values(use.alias, "conflicting")) != NONE_FOUND:
+                key = "outcome.event_values" if use.role == "event" else "exposure"
+                yield (
+                    "two_meanings",
+                    1,
+                    f"In column '{use.name}', {both} could be read either way, by code or by label. Say "
+                    f"what is meant under `{key}`, naming each value once.",
+                )
+            twins = self._connection.execute(
+                "select other.level, named.level from staging.stg_codes as other, staging.stg_codes as named "
+                "where other.column_alias = $1 and named.column_alias = $1 "
+                "and named.study_values is not null "
+                "and other.meaning != named.meaning and other.study_values is null "
+                "and try_cast(other.code as double) = try_cast(named.code as double) order by all limit 1",
+                [use.alias],
+            ).fetchall()
+            for other, named in twins:
+                yield (
+                    "same_number",
+                    1,
+                    f"In column '{use.name}', '{other}' is not taken for '{named}', which the study names. "
+                    "If they are the same, name both.",
+                )
+
     def _in_exposure(self) -> Iterator[Fault]:
         if self._study.exposure.unexposed or self.counts["no_exposure_value_found"]:
             return
@@ -190,20 +224,24 @@ class Faults:
                     "level, give the source an `na_values` list without it.",
                 )
             merged = self._connection.execute(
-                "select list(spelling order by spelling) from staging.stg_codes where column_alias = ? "
+                "select list(spelling order by spelling), sum(row_count) "
+                "from staging.stg_codes where column_alias = ? "
                 "group by code having count(distinct lower(spelling)) < count(*) "
                 "order by sum(row_count) desc, code limit 3",
                 [alias],
             ).fetchall()
             if merged:
-                groups = "; ".join(quoted(spellings, most=5) for (spellings,) in merged)
+                common = [quoted(spellings, most=5) for spellings, rows in merged if rows >= _COMMON]
+                groups = "; ".join(common) or "rare values that differ only in case"
                 yield "merged_spellings", 1, f"In column '{column.name}', these were read as one: {groups}."
 
 
 def _levels(levels: list[tuple[str, int, int]]) -> str:
     """From (level, rows, number of levels), commonest first."""
     total = levels[0][2] if levels else 0
-    shown = [f"'{level}' ({count(n, 'row')})" for level, n, _ in levels if total <= _MOST_SHOWN or n >= 10]
+    # A few rare values are misspellings. Many may be subjects' own dates or names.
+    are_categories = total <= _MOST_SHOWN and sum(n < 3 for _, n, _ in levels) <= 4
+    shown = [f"'{level}' ({count(n, 'row')})" for level, n, _ in levels if are_categories or n >= _COMMON]
     if len(shown) < total:
         shown.append(f"{total - len(shown):,} {'other' if shown else 'different'} values")
     return listed(shown, most=_MOST_SHOWN + 1) or NONE_FOUND

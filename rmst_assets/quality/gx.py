@@ -12,11 +12,12 @@ from rmst_assets.bundled import EXPECTATIONS
 from rmst_assets.checks import Check, Severity
 from rmst_assets.errors import StudyError
 from rmst_assets.quality.data_docs import page_of
-from rmst_assets.wording import count
+from rmst_assets.wording import count, listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
+OWN = "own_expectations"
 _COUNTS = ("element_count", "missing_count", "unexpected_count", "missing_percent", "unexpected_percent")
 # A minimum, a median or a set of values may be one subject's own.
 _SAFE_TO_OBSERVE = ("mean", "stdev", "sum", "count", "proportion", "table_", "type")
@@ -33,11 +34,14 @@ class Finding:
     severity: Severity
     unexpected_count: int | None
     could_not_run: bool
+    saw_nobody: bool = False
 
     def __str__(self) -> str:
         subject = self.type + (f" on '{self.column}'" if self.column else "")
         if self.could_not_run:
             return f"{subject} could not run; check the column's name and type."
+        if self.saw_nobody:
+            return f"{subject} applied to no subject; check its `row_condition`."
         return f"{subject} failed" + (f" for {count(n, 'subject')}." if (n := self.unexpected_count) else ".")
 
 
@@ -64,11 +68,19 @@ def warm_up() -> None:
     import great_expectations.render.renderer  # noqa: F401
 
 
-def built_in(name: str, each: Mapping[str, Sequence[str]] | None = None) -> dict[str, Any]:
+def built_in(
+    name: str, checks: Sequence[str], each: Mapping[str, Sequence[str]] | None = None
+) -> dict[str, Any]:
     """A suite from expectations/. An entry whose column is a key of `each` is repeated for those columns."""
     suite = json.loads((EXPECTATIONS / f"{name}.json").read_text("utf-8"))
     expanded = []
     for entry in suite["expectations"]:
+        # A verdict that no check reports would be lost.
+        if entry.setdefault("meta", {}).setdefault("check", OWN) not in checks:
+            raise StudyError(
+                f"{EXPECTATIONS / name}.json: give each expectation a `meta.check`, "
+                f"one of {listed(checks, last='or')}."
+            )
         columns = (each or {}).get(entry["kwargs"].get("column"))
         if columns is None:
             expanded.append(entry)
@@ -134,14 +146,16 @@ def _scrub(result: Any, is_summary: bool) -> Finding:
         kept["observed_value"] = getattr(observed, "tolist", lambda: observed)() if is_safe else None
     result.result = kept
     result.exception_info = {"raised_exception": False}
+    saw_nobody = found.get("element_count") == 0 and bool(config.kwargs.get("row_condition"))
     return Finding(
         check=(config.meta or {}).get("check"),
         type=config.type,
         column=config.kwargs.get("column"),
-        passed=bool(result.success),
-        severity="error" if config.severity.value == "critical" else "warn",
+        passed=bool(result.success) and not saw_nobody,
+        severity="error" if config.severity.value == "critical" and not saw_nobody else "warn",
         unexpected_count=found.get("unexpected_count"),
         could_not_run=raised,
+        saw_nobody=saw_nobody,
     )
 
 

@@ -38,7 +38,9 @@ def read_sources(session: Session) -> None:
         with warehouse.transaction(connection):
             connection.execute("drop schema if exists raw cascade; create schema raw")
             tables = land(study, connection, scratch)
-            write_settings(connection, study, Columns(study, tables))
+            columns = Columns(study, tables)
+            columns.require_blind_design()
+            write_settings(connection, study, columns)
     except SourceError as error:
         # An extract that was mended meanwhile must not be taken for the one that failed.
         is_same = marks == sources.marks(study)
@@ -117,7 +119,10 @@ def _compare_with_published(session: Session) -> None:
         return
     old, new = changes.read_profile(published[-1]), record.notes["profile"]
     moved = changes.turnover(session.connection, published[-1], old, new)
-    checks, page = drift.check_drift(session.study, old, new, moved, is_accepted=session.options.accept_drift)
+    # What was accepted is the extract that this run read, not one that another run has read since.
+    options = session.options
+    is_accepted = options.accept_drift and session.earlier["sources"].run_id == options.run_id
+    checks, page = drift.check_drift(session.study, old, new, moved, is_accepted=is_accepted)
     record.checks += checks
     record.pages.append(page)
     record.notes |= {"baseline": published[-1].name, "turnover": asdict(moved)}

@@ -43,7 +43,9 @@ class Watch:
             return "Waiting for the files to settle."
         if is_busy:
             return "A refresh is under way."
-        self.fingerprint = self.fingerprint or fingerprint.current(study)
+        # A lock on a source can go with no change to the file.
+        if not self.fingerprint or self.fingerprint.startswith(fingerprint.UNREAD):
+            self.fingerprint = fingerprint.current(study)
         if upstream > self.upstream:
             self.upstream, self.tries = upstream, 0
         elif reason := self._settled(study, now):

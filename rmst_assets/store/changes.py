@@ -77,6 +77,7 @@ def turnover(
             count(*) filter (before.event and now.event) as events,
             count(*) filter (
                 now.follow_up_time < before.follow_up_time * (1 - 1e-9) and (before.event or not now.event)
+                or now.follow_up_time > before.follow_up_time * (1 + 1e-9) and before.event and now.event
             ) as shrunk
         from cohort_outcomes as now join read_parquet(?) as before using (subject_id)
         """,

@@ -12,6 +12,7 @@ from rmst_assets.errors import SourceError
 from rmst_assets.study import Study
 from rmst_assets.study.suites import read_suites
 
+UNREAD = "unread-"  # starts the fingerprint of sources that are absent, locked or out of reach
 PACKAGES = (
     "rmst-assets",
     "dagster",
@@ -21,6 +22,10 @@ PACKAGES = (
     "great-expectations",
     "numba",
     "numpy",
+    "pandas",
+    "pyarrow",
+    "pyreadstat",
+    "python-calamine",
 )
 
 
@@ -39,7 +44,7 @@ def code_version() -> str:
     files = {
         f"{folder.name}/{file.relative_to(folder).as_posix()}": hashlib.sha256(file.read_bytes()).hexdigest()
         for folder, patterns in (
-            (PACKAGE, ["*.py"]),
+            (PACKAGE, ["*.py", "*.html", "*.css"]),
             (DBT_PROJECT, ["*.sql", "*.yml"]),
             (EXPECTATIONS, ["*.json"]),
         )
@@ -56,7 +61,6 @@ def combine(study: Study, digests: dict[str, str], suites: dict[str, str]) -> st
 def current(study: Study) -> str:
     """The fingerprint that a refresh started now would have."""
     try:
-        digests = sources.digests(study)
+        return combine(study, sources.digests(study), read_suites(study))
     except SourceError:
-        digests = sources.marks(study)
-    return combine(study, digests, read_suites(study))
+        return UNREAD + combine(study, sources.marks(study), read_suites(study))

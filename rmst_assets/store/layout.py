@@ -54,6 +54,15 @@ class Layout:
         return self.work / "command.lock"
 
     def create(self) -> None:
+        found = {path.name for path in self.root.iterdir()} if self.root.is_dir() else set()
+        if {name for name in found if not name.startswith(".")} and not found & {
+            "history",
+            "work",
+            self.warehouse.name,
+        }:
+            raise RmstError(
+                f"{self.root} holds files that are not this study's results. Choose another `output`."
+            )
         for folder in (self.history, self.logs, self.work):
             folder.mkdir(parents=True, exist_ok=True)
         keep_out_of_git(self.root)

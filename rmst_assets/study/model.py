@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
+from rmst_assets.errors import StudyError
 from rmst_assets.study import sections as s
 from rmst_assets.study.problems import explain
 from rmst_assets.study.reading import parse, read_text
@@ -63,6 +64,17 @@ class Study(s.Section):
         """Read and validate a study file, or raise `StudyError`. `output` overrides the file's own."""
         file = Path(path).expanduser().absolute()
         return cls._from_text(read_text(file), file, Path(output).expanduser().resolve() if output else None)
+
+    @classmethod
+    def _given(
+        cls, study: "Study | str | os.PathLike[str]", output: str | os.PathLike[str] | None = None
+    ) -> "Study":
+        """A study or its file, as the file now stands. Every step reads the file, so the two must agree."""
+        if not isinstance(study, Study):
+            return cls.from_file(study, output=output)
+        if not hasattr(study, "_text") or study.model_dump() != study.reread(study.text).model_dump():
+            raise StudyError("This study was made or changed in Python. Write its settings in a study file.")
+        return cls.from_file(study.file, output=output or study._output)
 
     @classmethod
     def _from_text(cls, text: str, file: Path, output: Path | None) -> Self:
@@ -170,17 +182,4 @@ class Study(s.Section):
             v.casefold() for v in self.exposure.unexposed or ()
         }:
             raise ValueError(f"`exposure` lists {quoted(sorted(both))} as both exposed and unexposed")
-        return self
-
-    @model_validator(mode="after")
-    def _design_is_blind(self) -> Self:
-        outcome = self.outcome
-        ends = (outcome.time, outcome.event, outcome.last_seen, *outcome.event_dates)
-        outcomes = {name.casefold() for name in ends if name}
-        for name in (*self.covariates, *self.matching.exact):
-            if name.casefold() in outcomes:
-                raise ValueError(
-                    f"'{name}' is part of the outcome, so the design may not use it; "
-                    "take it out of `covariates` and `matching.exact`"
-                )
         return self

@@ -53,6 +53,10 @@ def _as_written(at: Location, lines: dict[Location, int]) -> Location:
 def _describe(finding: Any, model: type[BaseModel]) -> str:
     kind, at = finding["type"], finding["loc"]
     if kind == "extra_forbidden":
+        if finding["input"] is None:
+            return (
+                " is not a known key. Put a space after each colon, and a list in brackets, such as [a, b]."
+            )
         keys = list(_section_at(model, at[:-1]).model_fields)
         return " is not a known key." + (nearest(at[-1], keys) or f" The keys are {listed(keys, most=40)}.")
     if kind == "missing":

@@ -76,8 +76,7 @@ def parse(text: str, file: Path) -> tuple[dict[str, Any], dict[Location, int]]:
                 first = lines[*at, key.value]
                 raise StudyError(f"{where}: `{key.value}` is also set on line {first}. Merge the two.")
             lines[*at, key.value] = key.start_mark.line + 1
-            if not _is_null(value):
-                mapping[key.value] = build(value, (*at, key.value))
+            mapping[key.value] = None if _is_null(value) else build(value, (*at, key.value))
         return mapping
 
     return build(root, ()), lines

@@ -51,6 +51,14 @@ class Section(BaseModel):
         defer_build=True,
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_means_default(cls, keys: Any) -> Any:
+        """For known keys only: in `{values: a, b}`, YAML makes an empty key of the b."""
+        if not isinstance(keys, dict):
+            return keys
+        return {key: value for key, value in keys.items() if value is not None or key not in cls.model_fields}
+
 
 class Source(Section):
     """Where one table is, and how it is spelled."""
@@ -81,6 +89,11 @@ class Source(Section):
             raise ValueError("give exactly one of `path`, `duckdb` and `url_env`")
         if (self.path is None) != (self.table is not None):
             raise ValueError("`table` goes with `duckdb` or `url_env`, and each of those needs it")
+        if "://" in (self.path or self.duckdb or ""):
+            raise ValueError(
+                "this is an address, not a path. For PostgreSQL, put it in an environment variable and "
+                "name that under `url_env`"
+            )
         if self.url_env and not self.url_env.isidentifier():
             raise ValueError("give `url_env` the name of an environment variable, not the address itself")
         return self

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rmst_assets import StudyError
 from tests.cleaning import clean, query, refresh
 from tests.studies import blocking, cohort, said, warnings, write_study
 
@@ -183,6 +184,7 @@ e,2020-01-05,Stroke
 f,2019-12-31,stroke
 a,2020-01-02,flu
 nobody,2020-01-02,stroke
+d,2020-01-02,
 """
 DATED = {
     "start": "start",
@@ -214,6 +216,7 @@ def test_follow_up_from_dates_and_three_tables_can_be_checked_by_hand(tmp_path):
     assert result.cohort.attrition[-1].reason == "Event before the start of follow-up"
     assert "after 'seen' for 1 subject: subjects.csv, row 3" in warnings(result)["times_valid"]
     assert "'body' has 1 row whose id is not a subject's" in warnings(result)["tables_join"]
+    assert "'what' is empty in 1 row" in warnings(result)["events_valid"]
     assert "events.csv, row 6" in warnings(result)["tables_join"]
 
 
@@ -233,10 +236,33 @@ def test_impossible_dates_and_tables_that_do_not_join_block(tmp_path):
 
 def test_ids_that_lost_their_zeros_and_stand_in_dates_block(tmp_path):
     subjects = "id,treated,age,start,seen,moved,died\n" + "".join(
-        f"{n:02d},{n % 2},50,2020-01-01,2020-02-01,,1900-01-01\n" for n in range(1, 13)
+        f"{n:02d},{n % 2},50,1900-01-01,2020-02-01,,1900-01-01\n" for n in range(1, 13)
     )
     events = "id,day,what\n" + "".join(f"{n},2020-01-09,stroke\n" for n in range(1, 13))
     tables = {"subjects": subjects, "events": events}
     failed = blocking(clean(write_study(tmp_path, tables, outcome=DATED, tau=20, covariates=["age"])))
     assert "9 rows whose id differs from a subject's only in" in failed["tables_join"]
     assert "'died' holds a date at the very start of 1900 in 12 rows" in failed["events_valid"]
+    assert "'start' holds a date at the very start of 1900" in failed["events_valid"]
+
+
+def test_the_outcome_cannot_be_a_covariate_under_another_name(tmp_path):
+    with pytest.raises(StudyError, match="part of the outcome"):
+        clean(write_study(tmp_path, covariates=["age", "subjects.Died"]))
+
+
+def test_a_value_with_two_meanings_blocks_and_a_near_miss_warns(tmp_path):
+    study = write_study(
+        tmp_path,
+        changed(died=dict.fromkeys(range(20), "01")),
+        exposure={"column": "treated", "exposed": [1], "unexposed": [0, "1.0"]},
+        outcome={"time": "months", "event": "died", "event_values": [1]},
+    )
+    message = blocking(clean(study))["values_readable"]
+    assert "could be read either way" in message and "'01' is not taken for '1'" in message
+
+
+def test_subjects_own_dates_are_not_listed_as_values(tmp_path):
+    table = cohort().assign(died=[f"2020-01-{k + 10}" if k < 15 else "" for k in range(600)])
+    message = blocking(clean(write_study(tmp_path, table)))["events_valid"]
+    assert "15 different values" in message and "2020" not in message

@@ -1,9 +1,14 @@
 """The asset graph's shape, and the sensor's decisions."""
 
+import subprocess
+import sys
+
 import dagster as dg
+import duckdb
 import pytest
 
 from rmst_assets import Study, StudyError, build_definitions
+from rmst_assets.assets.home import dagster_home
 from rmst_assets.refresh.watch import Watch
 from tests.cleaning import refresh
 from tests.pipeline.test_cohort import DATED
@@ -108,3 +113,27 @@ def test_a_hosts_asset_joins_the_lineage_and_its_materialization_starts_a_refres
         assert requests() == 1
         file.write_text("tau: soon")
         assert "`tau` should be a number" in sensor(context).skip_message
+
+
+def test_the_watch_tries_again_once_a_lock_on_a_source_has_gone(tmp_path):
+    file = write_study(
+        tmp_path, source={"duckdb": "registry.duckdb", "table": "t"}, sensor={"settle_seconds": 0}
+    )
+    with duckdb.connect(tmp_path / "registry.duckdb") as connection:
+        connection.execute("create table t as from read_csv(?)", [str(tmp_path / "cohort.csv")])
+    hold = "import duckdb, sys; c = duckdb.connect(sys.argv[1]); print(flush=True); input()"
+    command = [sys.executable, "-c", hold, tmp_path / "registry.duckdb"]
+    study, watch = Study.from_file(file), Watch()
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        assert refresh(file).status == "blocked"
+        assert all(watch.reason_to_wait(study, now, is_busy=False) for now in (0, 1))
+        holder.communicate(b"\n")
+    assert watch.reason_to_wait(study, 2, is_busy=False) is None
+
+
+@pytest.mark.parametrize("name", ["plain", "Study [2024]", "why?", "50%25"])
+def test_telemetry_is_off_whatever_the_output_folder_is_called(tmp_path, monkeypatch, name):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    with dg.DagsterInstance.from_config(str(dagster_home(tmp_path / name))) as instance:
+        assert not instance.telemetry_enabled and instance.get_runs() == []

@@ -204,3 +204,36 @@ def test_a_damaged_warehouse_is_rebuilt(tmp_path):
     (tmp_path / "results/trial").mkdir(parents=True)
     (tmp_path / "results/trial/warehouse.duckdb").write_bytes(b"half a file")
     assert clean(study).status == "checked"
+
+
+def test_an_own_expectation_cannot_pass_by_seeing_nothing(tmp_path):
+    table = cohort().assign(grade=np.resize([1, 2, 9], 600))
+    entries = [
+        expectation("values_to_not_be_in_set", column="grade", value_set=[9]),
+        expectation(
+            "values_to_not_be_null", column="age", row_condition='sex == "f"', condition_parser="pandas"
+        ),
+    ]
+    study = write_study(
+        tmp_path, table, covariates=["age", "sex", "grade"], categorical=["grade"], expectations="a.json"
+    )
+    (tmp_path / "a.json").write_text(json.dumps({"expectations": entries}))
+    message = blocking(clean(study))["own_expectations"]
+    assert "'grade' failed for 200 subjects" in message and "applied to no subject" in message
+
+
+def test_a_change_of_time_unit_is_caught_and_acceptance_covers_one_extract_only(tmp_path):
+    file = write_study(tmp_path)
+    refresh(file)
+    study, accepting = Study.from_file(file), Options("first", accept_drift=True)
+    run_stage("sources", study, accepting)
+    write_table(tmp_path / "cohort.csv", cohort().assign(months=lambda rows: rows.months * 30).iloc[:250])
+    run_stage("sources", study, Options("second"))
+    result = run_stage("cohort", study, accepting).result
+    assert "cohort_kept" in blocking(result) and "drift_follow_up" in warnings(result)
+
+
+def test_a_folder_of_other_files_is_not_taken_for_results(tmp_path):
+    study = write_study(tmp_path / "trial", output="..")
+    with pytest.raises(RmstError, match="not this study's results"):
+        clean(study)

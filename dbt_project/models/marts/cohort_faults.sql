@@ -62,14 +62,17 @@ faults as (
         {% elif column.role == 'include' %}
             union all
             {{ fault('no_value_for_rule', 'subjects', alias, cohort, "exclusion = '" ~ alias ~ "' and " ~ alias ~ ' is null') }}
+        {% elif column.role == 'events_type' %}
+            union all
+            {{ fault('untyped_event', relation, alias, 'raw.events', cell(column) ~ ' is null', 'row_number') }}
         {% elif column.role == 'events_date' %}
             union all
             {{ fault('undated_event', relation, alias, events, 'event_date is null and not is_event_date_unreadable') }}
         {% endif %}
-        {% if column.role in ('event_date', 'events_date') %}
+        {% if column.role in ('start', 'event_date', 'events_date') %}
             {% set is_blank = alias ~ " between date '1899-12-30' and date '1900-01-01'" %}
             union all
-            {{ fault('stand_in_date', relation, alias, typed, is_blank, row) }}
+            {{ fault('stand_in_date', relation, alias, typed, is_blank ~ (' and is_eligible' if column.role == 'start' else ''), row) }}
         {% endif %}
         {% if column.role == 'last_seen' %}
             union all

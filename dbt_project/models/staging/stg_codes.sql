@@ -33,7 +33,7 @@ named_in_study as (
     select
         column_alias,
         {{ as_code('study_value') }} as code,
-        min(meaning) as meaning,
+        case when count(distinct meaning) > 1 then 'conflicting' else min(meaning) end as meaning,
         list(as_written) as study_values
     from {{ source('raw', 'study_values') }}
     group by all
