@@ -101,7 +101,7 @@ def init(
             study.write_text(text, "utf-8")
             study.with_name("study.schema.json").write_text(schema_text(), "utf-8")
         screen.out.print(
-            f"Wrote {study}. Check each guess in it and choose `tau`, then: rmst run {quote(str(study))}"
+            f"Wrote {study}. Check each guess in it and choose `tau`, then: rmst check {quote(str(study))}"
         )
 
 
@@ -147,11 +147,14 @@ def history(study: StudyFile, as_json: Json = False, output: Output = None) -> N
     with terminal(as_json) as screen:
         from rmst_assets import api
         from rmst_assets.cli.summary import show_history
+        from rmst_assets.store.layout import Layout
+        from rmst_assets.study import Study
 
-        results = api.history(study, output=output)
+        loaded = Study.from_file(study, output=output)
+        results = api.history(loaded)
         screen.answer(results)
         if not as_json:
-            show_history(screen.out, results)
+            show_history(screen.out, results, Layout.of(loaded).history)
 
 
 @app.command()

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from rmst_assets.report.sentences import finding, robustness
+from rmst_assets.report.sentences import finding, robustness, ties
 from rmst_assets.result import Result
 from rmst_assets.wording import count, listed, plain
 
@@ -51,7 +51,7 @@ def show_result(console: Console, result: Result) -> None:
     if balance := result.balance:
         say(
             "Balance",
-            f"{result.matching.pairs:,} pairs. The largest absolute SMD went from "
+            f"{plain(count(result.matching.pairs, 'pair'))}. The largest absolute SMD went from "
             f"{_figure(balance.max_abs_smd_before, 3)} to {_figure(balance.max_abs_smd, 3)}; "
             f"the limit is {balance.max_smd:g}.",
         )
@@ -59,6 +59,8 @@ def show_result(console: Console, result: Result) -> None:
         say("Changes", f"Since {_time(result.changes.since)}: {_changes(result)}.")
     if result.estimate:
         say("Estimate", finding(result, min_cell_count=0))
+        if spread := ties(result):
+            say("Ties", spread)
         say("E-value", robustness(result))
     for check in failed:
         if check.severity == "error":
@@ -67,9 +69,11 @@ def show_result(console: Console, result: Result) -> None:
     say("Files", result.directory, wrap=False)
 
 
-def show_history(console: Console, results: Sequence[Result]) -> None:
+def show_history(console: Console, results: Sequence[Result], folder: Path) -> None:
     if not results:
-        console.print("This study has no result yet. `rmst run` makes the first.")
+        console.print(
+            f"There is no result in {folder}. If they are elsewhere, name the folder with `--output`."
+        )
         return
     for result in results:
         number = Path(result.directory).name.partition("-")[0]
@@ -97,11 +101,15 @@ def show_history(console: Console, results: Sequence[Result]) -> None:
         for line in (said, _changes(result) if result.changes else "", ", ".join(hashes)):
             if line:
                 console.print(f"      {line}")
-    console.print(f"\nEach has its folder in {Path(results[-1].directory).parent}")
+    console.print(f"\nEach has its folder in {folder}")
 
 
 def show_simulation(console: Console, rows: Sequence[dict[str, Any]]) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, caption="Monte Carlo errors are in brackets.")
+    table = Table(
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        caption="SEM: the mean standard error. SEE: the estimates' SD. In brackets: Monte Carlo errors.",
+    )
     for heading in ("scenario", "method", "truth", "bias", "coverage", "SEM", "SEE", "n"):
         table.add_column(
             heading, justify="left" if heading in ("scenario", "method") else "right", no_wrap=True
@@ -126,7 +134,9 @@ def _changes(result: Result) -> str:
     parts = [plain(f"{count(n, noun)} {verb}").strip() for n, noun, verb in counted if n is not None]
     if changes.pairs_kept is not None:
         parts.append(f"{changes.pairs_kept:,} of {changes.pairs_before:,} pairs kept")
-    if changes.difference_change is not None:
+    if changes.difference_change == 0:
+        parts.append("the estimate is the same")
+    elif changes.difference_change is not None:
         parts.append(f"the estimate moved by {changes.difference_change:+.3g} {result.estimate.unit}")
     return ", ".join(parts + ["the study file changed"] * changes.study_changed)
 

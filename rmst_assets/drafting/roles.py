@@ -153,6 +153,8 @@ def _objection(profile: Profile, proposal: Proposal, column: Facts) -> str:
         return "a date"
     if column.distinct < 2:
         return "the same for all" if column.distinct else "empty"
+    if undated := _undated_events(profile, proposal, column):
+        return f"CHECK THIS: it marks {undated:,} events that have no date, which would count as censored"
     if re.search(_LATER, words) and not re.search(_BASELINE, words):
         return "by its name, an outcome or measured after the start"
     if column.problem:
@@ -173,6 +175,15 @@ def _objection(profile: Profile, proposal: Proposal, column: Facts) -> str:
     if column.missing > profile.rows * _MAX_MISSING:
         return "too often missing for the default `missing.max_fraction`"
     return ""
+
+
+def _undated_events(profile: Profile, proposal: Proposal, column: Facts) -> int:
+    """Subjects whom a flag such as `dead` gives an event, though the proposed event date is empty."""
+    if not (proposal.event_date and column.levels and _named([column], _EVENT[:1])):
+        return 0
+    events = _event_values(column) or [level for level in column.levels if level.lower() in _YES]
+    flagged = " or ".join(f"{column.value} = {literal(level)}" for level in events) or "false"
+    return int(profile.aggregate(f"count(*) filter (({flagged}) and {proposal.event_date.value} is null)")[0])
 
 
 def _tracks_outcome(profile: Profile, proposal: Proposal, column: Facts) -> bool:

@@ -11,7 +11,7 @@ from rmst_assets.quality import gx
 from rmst_assets.study import Study
 from rmst_assets.wording import count, number
 
-_CHECKS = ("both_arms_present", "tau_within_follow_up", "enough_at_risk")
+_CHECKS = ("both_arms_present", "tau_within_follow_up", "any_event", "enough_at_risk")
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,20 @@ class Arm:
     subjects: int
     t_max: float
     at_risk_at_tau: int
+    events_before_tau: int
     has_reached_zero: bool
 
     @classmethod
     def of(cls, name: str, time: np.ndarray, event: np.ndarray, tau: float) -> "Arm":
         t_max = float(time.max(initial=0))
-        return cls(name, len(time), t_max, int((time >= tau).sum()), bool(event[time == t_max].all()))
+        return cls(
+            name,
+            len(time),
+            t_max,
+            int((time >= tau).sum()),
+            int(event[time < tau].sum()),
+            bool(event[time == t_max].all()),
+        )
 
 
 def check_arms(
@@ -40,9 +48,10 @@ def check_arms(
         for arm, other in (arms, arms[::-1])
     ]
     rows = [asdict(arm) | {"known_until": until} for arm, until in zip(arms, known_until, strict=True)]
-    found = gx.validate_summary(
-        gx.built_in("arms", _CHECKS) | {"name": f"arms of the {sample}"}, rows, tau=tau
-    )
+    suite = gx.built_in("arms", _CHECKS) | {"name": f"arms of the {sample}"}
+    if not is_matched:
+        suite["expectations"] = [e for e in suite["expectations"] if e["meta"]["check"] != "any_event"]
+    found = gx.validate_summary(suite, rows, tau=tau)
 
     def span(t: float) -> str:
         return f"{t!r} {unit}" if t != tau and number(t) == number(tau) else f"{number(t)} {unit}"
@@ -55,6 +64,8 @@ def check_arms(
             return (
                 f"tau is {span(tau)}, but in the {sample} follow-up in {ends} (t_max), so the area beyond "
                 f"is unknown. Set `tau` below {number(math.floor(lowest * 1000) / 1000)}."
+                + f" It is in {unit}, like the times."
+                * (tau > 3 * lowest)
             )
         return (
             " ".join(
@@ -98,5 +109,11 @@ def check_arms(
         ),
     ]
     if is_matched:
+        none = (
+            f"No matched subject has an event before tau ({span(tau)}), so the difference would be 0 with no "
+            "interval. Check the event under `outcome`, and that `tau` is in the unit of the times."
+        )
+        failed = [(finding, none) for finding in found.failed("any_event")]
+        checks.append(gx.judge("any_event", failed, "The matched sample has events before tau."))
         return [replace(check, name=f"matched_{check.name}") for check in checks], found.page
     return [present, *checks], found.page

@@ -9,7 +9,7 @@ from rmst_assets.quality import gx
 from rmst_assets.store.changes import Turnover
 from rmst_assets.study import Study
 from rmst_assets.study.sections import DriftCheck
-from rmst_assets.wording import count, listed, number, quoted
+from rmst_assets.wording import count, listed, quoted
 
 Profile = dict[str, Any]
 NAMES = ["cohort_kept", *(f"drift_{kind}" for kind in get_args(DriftCheck))]
@@ -79,12 +79,15 @@ def check_drift(
     def judged(name: str) -> Check:
         kind = name.removeprefix("drift_")
         is_blocking = name == "cohort_kept" or limits.action == "block" or kind in limits.block
-        measure = next(float(measures[f.column or ""]) for f in found.findings if f.check == name)
+        column = next(f.column or "" for f in found.findings if f.check == name)
+        measure = float(measures[column])
         check = Check(name, not found.failed(name), "error" if is_blocking else "warn", said[name], measure)
         if check.passed:
             return check
+        key = f"max_{column}"
+        limit = f" `drift.{key}` is {parameters[key]:g}." if key in parameters else ""
         if not is_blocking:
-            advice = "This is past the limit under `drift`; check the extract against the last one."
+            advice = f"Check the extract against the last one.{limit}"
         elif is_accepted:
             return replace(check, severity="warn", message=f"{check.message} Accepted for this refresh.")
         else:
@@ -123,9 +126,7 @@ def _shift(old: dict[str, Any], new: dict[str, Any]) -> tuple[float, str]:
     size = max(
         _scaled(abs(new["mean"] - old["mean"]), old["sd"]), _scaled(abs(new["sd"] - old["sd"]), 2 * smaller)
     )
-    then_words, now_words = (
-        f"{number(round(p['mean'], 4))} (SD {number(round(p['sd'], 4))})" for p in (old, new)
-    )
+    then_words, now_words = (f"{p['mean']:.4g} (SD {p['sd']:.3g})" for p in (old, new))
     return size, f"had mean {then_words}, and now has {now_words}"
 
 

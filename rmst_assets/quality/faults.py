@@ -15,6 +15,7 @@ MAX_LEVELS = 200
 NONE_FOUND = "nothing"
 _MOST_SHOWN = 20
 _COMMON = 10  # rows
+_CODES = {sign * code for sign in (1, -1) for code in (9, 88, 99, 888, 998, 999, 9998, 9999, 99999)}
 
 Fault = tuple[str, int, str]  # its kind, how many rows or values have it, and the words
 
@@ -66,6 +67,11 @@ _WORDS = {
         "Column '{column}' is empty for {subjects} without an event: {where}. They are followed to their "
         "censoring date or the study's end."
     ),
+    "no_end": (
+        "There is no date on which follow-up ends for {subjects} without an event: {where}. They are "
+        "excluded while those with an event stay, which makes survival look shorter. Complete the dates, or "
+        "set `outcome.study_end`."
+    ),
     "undated_event": (
         "Column '{column}' is empty for {events}: {where}. These subjects' follow-up is unknown, so they "
         "are excluded and counted."
@@ -73,7 +79,8 @@ _WORDS = {
     "untyped_event": "Column '{column}' is empty in {rows}, which do not count as events: {where}.",
     "unknown_event": (
         "Column '{column}' does not read as 0/1, true/false or yes/no in {rows}: {where}. It holds {values}. "
-        "List the values that mean an event under `outcome.event_values`."
+        "List the values that mean an event under `outcome.event_values`. If it holds dates, use "
+        "`outcome.start` and `outcome.event_dates`."
     ),
     "no_value_for_rule": "Column '{column}' is empty for {subjects}, who are excluded by its rule: {where}.",
 }
@@ -88,6 +95,8 @@ class Faults:
             self._in_rows,
             self._in_named_values,
             self._in_meanings,
+            self._in_censoring,
+            self._in_numbers,
             self._in_exposure,
             self._in_text_columns,
         )
@@ -179,6 +188,40 @@ class Faults:
                     f"In column '{use.name}', '{other}' is not taken for '{named}', which the study names. "
                     "If they are the same, name both.",
                 )
+
+    def _in_censoring(self) -> Iterator[Fault]:
+        """With `event_values`, all else is censored: another spelling of the event too, and "unknown"."""
+        query = "select count(distinct level) as n from staging.stg_codes where meaning = 'censored'"
+        if self._study.outcome.event_values and fetch_row(self._connection, query)["n"] > 1:
+            yield (
+                "several_censored_values",
+                1,
+                f"In column '{self._study.outcome.event}', all of {self.values('event_value', 'censored')} "
+                "count as censored. Add any that means the event, or a competing one, to "
+                "`outcome.event_values`, and list any that means unknown under the source's `na_values`.",
+            )
+
+    def _in_numbers(self) -> Iterator[Fault]:
+        """A code such as 999, far outside all other values."""
+        for use in self._columns.of("time", "covariate"):
+            if self._columns.landed[use.alias].kind != "number":
+                continue
+            x, rows = use.alias, "cohort where is_eligible"
+            for code in (
+                set(fetch_row(self._connection, f"select min({x}), max({x}) from {rows}").values()) & _CODES
+            ):
+                rest = f"nullif({x}, $1)"
+                query = f"select count({x}) - count({rest}), min({rest}), max({rest}) from {rows}"
+                n, low, high = fetch_row(self._connection, query, code).values()
+                if low != high and max(code - high, low - code) > (high - low) * (
+                    1 if abs(code) < 10 else 0.5
+                ):
+                    yield (
+                        "missing_code",
+                        1,
+                        f"Column '{use.name}' is {code:g} in {count(n, 'row')}, far from all its other "
+                        "values. If that means missing, list it under the source's `na_values`.",
+                    )
 
     def _in_exposure(self) -> Iterator[Fault]:
         if self._study.exposure.unexposed or self.counts["no_exposure_value_found"]:

@@ -42,7 +42,9 @@ class Finding:
             return f"{subject} could not run; check the column's name and type."
         if self.saw_nobody:
             return f"{subject} applied to no subject; check its `row_condition`."
-        return f"{subject} failed" + (f" for {count(n, 'subject')}." if (n := self.unexpected_count) else ".")
+        return f"{subject} {'failed' if self.severity == 'error' else 'warns'}" + (
+            f" for {count(n, 'subject')}." if (n := self.unexpected_count) else "."
+        )
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,10 @@ _STAGES = (
         "rmst_estimate",
         "Estimating the difference in RMST",
         ("covariate_balance",),
-        {"matched_tau_within_follow_up": "Each matched arm is followed beyond tau."},
+        {
+            "matched_tau_within_follow_up": "Each matched arm is followed beyond tau.",
+            "matched_any_event": "Some matched subject has an event before tau.",
+        },
         {
             "matched_enough_at_risk": "Each matched arm has at least 10 subjects at risk at tau.",
             "matched_events": "Each matched arm has enough events for a steady interval.",

@@ -8,7 +8,7 @@ from rmst_assets.report.methods import methods
 from rmst_assets.report.privacy import Count, Flow, arm_sizes, part
 from rmst_assets.wording import listed
 
-__all__ = ["finding", "methods", "robustness"]
+__all__ = ["finding", "methods", "robustness", "ties"]
 
 
 def finding(result: Result, min_cell_count: int = 5) -> str:
@@ -69,7 +69,9 @@ def dropped(result: Result, limit: int) -> str:
     opening = f"Matching dropped {Count.of(n, limit).with_noun('exposed subject')}"
     contrasts = list(_contrasts(result, n, limit))[:3]
     return (
-        f"{opening}, who differ from those kept most in {listed(contrasts)}." if contrasts else f"{opening}."
+        f"{opening}, who differ{'s' * (n == 1 and limit < 2)} from those kept most in {listed(contrasts)}."
+        if contrasts
+        else f"{opening}."
     )
 
 
@@ -92,6 +94,20 @@ def _contrasts(result: Result, n_dropped: int, limit: int) -> Iterator[str]:
             yield f"{formats.term(row)} ({ours:.0%} against {theirs:.0%})"
         else:
             yield f"{formats.term(row)} ({'more' if ours > theirs else 'less'} common)"
+
+
+def ties(result: Result) -> str:
+    """How far the choice among tied subjects moves the difference. Empty where it hardly does."""
+    spread = result.get("ties")
+    if not spread or (spread["sd_over_se"] or 0) < 0.1:
+        return ""
+    estimate = result["estimate"]
+    span = formats.interval(spread["low"], spread["high"], formats.precision(estimate))
+    return (
+        f"Equal scores leave the choice of some subjects open, and over {spread['seeds']} ways of "
+        f"choosing, the difference ran from {span} {estimate['unit']}. Report that range too; more "
+        "controls for each exposed subject would narrow it."
+    )
 
 
 def robustness(result: Result) -> str:

@@ -125,3 +125,9 @@ def test_a_workbook_with_two_tables_needs_its_sheet(tmp_path):
     with pytest.raises(SourceError, match="--sheet"):
         draft_study(file, tmp_path / "study.yaml")
     assert yaml.safe_load(draft_study(file, tmp_path / "study.yaml", "new"))["data"]["sheet"] == "New"
+
+
+def test_a_death_flag_that_contradicts_the_death_dates_is_pointed_out(tmp_path):
+    frame = cohort(200).drop(columns="months").assign(index_date="2020-01-01", last_contact="2021-01-01")
+    frame["death_date"] = np.where(frame.died.cumsum() * frame.died > 7, "2020-06-01", "")
+    assert "it marks 7 events that have no date" in draft(tmp_path, frame)

@@ -266,3 +266,19 @@ def test_subjects_own_dates_are_not_listed_as_values(tmp_path):
     table = cohort().assign(died=[f"2020-01-{k + 10}" if k < 15 else "" for k in range(600)])
     message = blocking(clean(write_study(tmp_path, table)))["events_valid"]
     assert "15 different values" in message and "2020" not in message
+
+
+def test_a_code_for_missing_and_a_second_censored_value_warn(tmp_path):
+    table = changed(age=dict.fromkeys(range(9), 999), died=dict.fromkeys(range(20), "Y"))
+    outcome = {"time": "months", "event": "died", "event_values": [1]}
+    warned = warnings(clean(write_study(tmp_path, table, outcome=outcome)))
+    assert "'age' is 999 in 9 rows" in warned["values_readable"]
+    assert "'Y' (20 rows) count as censored" in warned["events_valid"]
+    assert not warnings(clean(write_study(tmp_path, changed(age={0: 88}))))
+
+
+def test_dropping_survivors_for_want_of_an_end_date_warns(tmp_path):
+    subjects = SUBJECTS.replace("2020-03-31", "")
+    outcome = {"start": "start", "event_dates": ["died"], "last_seen": "seen"}
+    result = clean(write_study(tmp_path, subjects, outcome=outcome, tau=20, covariates=["age"]))
+    assert "1 subject without an event: cohort.csv, row 5" in warnings(result)["times_valid"]

@@ -236,4 +236,4 @@ def test_a_change_of_time_unit_is_caught_and_acceptance_covers_one_extract_only(
 def test_a_folder_of_other_files_is_not_taken_for_results(tmp_path):
     study = write_study(tmp_path / "trial", output="..")
     with pytest.raises(RmstError, match="not this study's results"):
-        clean(study)
+        run_stage("sources", Study.from_file(study), Options("a run"))

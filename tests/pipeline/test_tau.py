@@ -31,6 +31,18 @@ def test_tau_is_held_against_each_arm(tmp_path, exposed, unexposed, passed, seve
     assert (at_risk.passed, at_risk.severity) == (False, "warn")
 
 
+def test_a_matched_sample_with_no_event_before_tau_has_no_estimate(tmp_path):
+    result = refresh(write_study(tmp_path, tau=1e-4))
+    assert "unit of the times" in blocking(result)["matched_any_event"] and result.estimate is None
+
+
+def test_one_arm_without_events_is_estimated(tmp_path):
+    table = cohort()
+    result = refresh(write_study(tmp_path, table.assign(died=table.died * (1 - table.treated))))
+    assert (result.estimate.rmst_exposed, result.estimate.se_exposed) == (60, 0)
+    assert result.comparators.iptw_cox is None
+
+
 def test_tau_is_checked_again_after_matching(tmp_path):
     table = cohort()
     is_late = (table.treated == 0) & (table.months > 50)

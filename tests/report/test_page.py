@@ -140,3 +140,11 @@ def test_the_spread_over_ties_is_reported(tmp_path, high, said):
     run = deepcopy(refreshes.published())
     run.result["ties"] = {"seeds": 20, "low": 4.0, "high": high, "sd": 0.1, "sd_over_se": None}
     assert said in words(run.write_without_drawing(tmp_path))
+
+
+def test_an_estimate_that_rests_on_a_few_weights_is_replaced_by_its_caution(tmp_path):
+    run = deepcopy(refreshes.published())
+    run.result["comparators"]["iptw_cox"] |= {"estimate": 33_000_000.0, "caution": "Do not rely on it."}
+    text = words(run.write_without_drawing(tmp_path))
+    assert "Do not rely on it." in text and "33,000,000" not in text
+    assert not read_csv(tmp_path, "estimators")[-1]["estimate"]

@@ -4,7 +4,7 @@ from copy import deepcopy
 
 import pytest
 
-from rmst_assets.report.sentences import finding, methods, robustness
+from rmst_assets.report.sentences import finding, methods, robustness, ties
 from tests.report import refreshes
 
 
@@ -124,3 +124,9 @@ def test_sentences_and_the_names_of_figures_load_no_library():
         "print(*{'numpy', 'matplotlib', 'jinja2', 'pyarrow', 'pydantic'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_the_spread_over_ties_is_told_only_where_it_matters():
+    spread = {"seeds": 20, "low": -23.0, "high": -21.0, "sd": 0.5, "sd_over_se": 0.33}
+    assert "ran from -23.00 to -21.00 months" in ties(result_with() | {"ties": spread})
+    assert ties(result_with() | {"ties": spread | {"sd_over_se": 0.01}}) == ties(result_with()) == ""

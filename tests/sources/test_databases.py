@@ -129,9 +129,9 @@ def test_a_failed_connection_gives_its_cause_without_the_address(
     assert marks(study) == {"subjects": "absent"}
 
 
-def test_without_the_driver_the_error_names_the_extra(tmp_path, monkeypatch):
+def test_without_the_driver_the_error_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "psycopg", None)
-    with pytest.raises(SourceError, match=r"rmst-assets\[postgres\]"):
+    with pytest.raises(SourceError, match=r"pip install .psycopg"):
         digests(study_of(tmp_path, {"url_env": "REGISTRY", "table": "cohort"}))
 
 

@@ -74,6 +74,11 @@ faults as (
             union all
             {{ fault('stand_in_date', relation, alias, typed, is_blank ~ (' and is_eligible' if column.role == 'start' else ''), row) }}
         {% endif %}
+        {% if column.role == 'start' %}
+            {% set has_no_end = 'start_date is not null and end_date is null and not has_undated_event' %}
+            union all
+            {{ fault('no_end', 'subjects', alias, cohort, 'is_eligible and ' ~ has_no_end) }}
+        {% endif %}
         {% if column.role == 'last_seen' %}
             union all
             {{ fault('event_after_last_seen', relation, alias, cohort, 'is_included and event and end_date > last_seen_date', row) }}
