@@ -21,12 +21,12 @@ with tempfile.TemporaryDirectory() as folder, chromium() as browser:
     IMAGES.mkdir(exist_ok=True)
     shutil.copy(Path(rmst_json("demo", folder)["directory"], "figures", "survival.png"), IMAGES)
     with serving(RMST, "ui", Path(folder, "study.yaml")) as url:
-        page = browser.new_page(viewport={"width": 1900, "height": 1700})
+        page = browser.new_page(viewport={"width": 1900, "height": 1700}, device_scale_factor=2)
         open_graph(page, url)
         page.reload()
         page.get_by_text("published_result").first.wait_for()
         page.locator("button:has([aria-label=settings])").last.click()
-        page.get_by_text("Change graph orientation to").click()
+        page.get_by_role("menuitem", name="graph_vertical").click()
         page.mouse.move(0, 0)
         page.wait_for_timeout(6000)  # the layout glides into place
         page.screenshot(path=IMAGES / "lineage.png", clip=page.evaluate(_BOUNDS))
