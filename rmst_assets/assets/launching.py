@@ -50,6 +50,9 @@ def launch(
                 tags=mine | {tag: "true" for tag, is_set in flags.items() if is_set},
                 asset_selection=selection if check_only else None,
             )
+        except Exception:
+            if not ends:  # otherwise only Dagster's record of the run failed, and the verdict stands
+                raise
         finally:
             steps.on_stage.reset(tokens[0])
             steps.on_end.reset(tokens[1])

@@ -105,8 +105,8 @@ def ties(result: Result) -> str:
     span = formats.interval(spread["low"], spread["high"], formats.precision(estimate))
     return (
         f"Equal scores leave the choice of some subjects open, and over {spread['seeds']} ways of "
-        f"choosing, the difference ran from {span} {estimate['unit']}. Report that range too; more "
-        "controls for each exposed subject would narrow it."
+        f"choosing, the difference ran from {span} {estimate['unit']}. Report that range too. More "
+        "covariates, or more controls for each exposed subject, can narrow it."
     )
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -86,6 +87,10 @@ def says_disk_full(text: str) -> bool:
     return any(sign in text for sign in signs)
 
 
+def _is_nearly_full(folder: Path) -> bool:
+    return shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free < 2**24
+
+
 @contextmanager
 def writing(folder: Path) -> Iterator[None]:
     """Turns a failure to write, from Python, Arrow, SQLite or DuckDB alike, into a plain error."""
@@ -98,9 +103,12 @@ def writing(folder: Path) -> Iterator[None]:
             raise disk_full(folder) from None
         refusals = (errno.EACCES, errno.EPERM, errno.EROFS)
         is_refused = isinstance(error, OSError) or any(os.strerror(n) in str(error) for n in refusals)
+        if "disk I/O error" in str(error) and _is_nearly_full(folder):  # SQLite may not say why
+            raise disk_full(folder) from None
         if is_refused or "readonly database" in str(error) or "disk I/O error" in str(error):
+            cause = str(error).partition("\n")[0]
             raise RmstError(
-                f"Cannot write to {folder} ({error}). Nothing was published. Make the folder writable, "
+                f"Cannot write to {folder} ({cause}). Nothing was published. Make the folder writable, "
                 "or choose another with `--output`."
             ) from None
         raise
