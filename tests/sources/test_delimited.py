@@ -40,7 +40,7 @@ CLEAN = HEADER + ROWS
         CLEAN.replace("\n2", "\n\ufeff" + HEADER + "2"),
         CLEAN + "\n(3 rows affected)\n",
         CLEAN + ",,,,\nSource: the registry,,,,\n",
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
     ],
 )
 def test_an_ordinary_file_gives_the_clean_files_values(tmp_path, content):
@@ -74,7 +74,7 @@ def test_an_ordinary_file_gives_the_clean_files_values(tmp_path, content):
         (CLEAN.encode("utf-16")[:-1], "not utf-16 text"),
         ((CLEAN + "4,é,5,0,1\n").encode() + b"5,\xe9,5,0,1\n", "line 6: this is not utf-8.*`encoding`"),
         ((CLEAN + "4,лечение,5,0,1\n").encode("cp1251"), "line 5.*`encoding`"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut off"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut off"),
         ("id,arm,t,dead,x,x\n1,1,5,0,1,2\n", "2 columns named 'x'"),
         ("id,arm,t,death,x\n" + ROWS, "`outcome.event` names the column 'dead'.*Did you mean 'death'"),
         ("SECRET,1,5,0,1\n" + ROWS, "`id` names the column 'id'.*`header_row`"),
