@@ -10,9 +10,8 @@ from rmst_assets.result import Result
 from rmst_assets.store import fingerprint, locks
 from rmst_assets.store import history as stored
 from rmst_assets.store.layout import Layout, writing
-from rmst_assets.study import Study
+from rmst_assets.study.model import Study, StudyOrFile
 
-StudyOrFile = Study | str | os.PathLike[str]
 Folder = str | os.PathLike[str] | None
 
 

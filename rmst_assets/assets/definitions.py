@@ -10,9 +10,7 @@ from rmst_assets.assets.sensor import refresh_sensor
 from rmst_assets.assets.steps import stage_assets
 from rmst_assets.errors import StudyError
 from rmst_assets.refresh.plan import STAGES
-from rmst_assets.study import Study
-
-StudyOrFile = Study | str | os.PathLike[str]
+from rmst_assets.study.model import Study, StudyOrFile
 
 
 def build_definitions(*studies: StudyOrFile | Iterable[StudyOrFile]) -> dg.Definitions:
@@ -29,7 +27,7 @@ def build_definitions(*studies: StudyOrFile | Iterable[StudyOrFile]) -> dg.Defin
                     f"{other.file} and {study.file} both have the name '{study.name}'. Change one."
                 )
     parts = [_definitions(study) for study in by_name.values()]
-    return dg.Definitions.merge(dg.Definitions(), dg.Definitions(), *parts)
+    return dg.Definitions.merge(dg.Definitions(), dg.Definitions(), *parts)  # merge wants at least two
 
 
 def job_name(study: Study) -> str:

@@ -183,3 +183,6 @@ class Study(s.Section):
         }:
             raise ValueError(f"`exposure` lists {quoted(sorted(both))} as both exposed and unexposed")
         return self
+
+
+StudyOrFile = Study | str | os.PathLike[str]
