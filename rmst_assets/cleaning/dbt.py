@@ -17,7 +17,6 @@ class Node:
     name: str
     kind: str
     status: str
-    seconds: float
     message: str
 
 
@@ -59,8 +58,8 @@ def invoke(folder: Path, command: tuple[str, ...] = BUILD) -> list[Node]:
         DuckDBConnectionManager.close_all_connections()
     busy.unlink()
     if outcome.exception:
-        return [Node("dbt", "project", "error", 0, str(outcome.exception))]
+        return [Node("dbt", "project", "error", str(outcome.exception))]
     return [
-        Node(r.node.name, str(r.node.resource_type), str(r.status), r.execution_time, r.message or "")
+        Node(r.node.name, str(r.node.resource_type), str(r.status), r.message or "")
         for r in outcome.result.results
     ]

@@ -123,10 +123,14 @@ def _values(study: Study, columns: Columns) -> list[dict[str, Any]]:
         lists += [("event_value", meaning, words) for meaning, words in EVENT_WORDS.items()]
     # A labelled column lands as its labels, and the study may name a value by its code.
     return [
-        {"column_alias": alias, "meaning": meaning, "as_written": value, "study_value": form}
+        {
+            "column_alias": alias,
+            "meaning": meaning,
+            "as_written": value,
+            "study_value": _label(value, columns.landed[alias].labels),
+        }
         for alias, meaning, values in lists
         for value in values
-        for form in [_label(value, columns.landed[alias].labels)]
     ]
 
 

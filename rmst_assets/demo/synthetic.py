@@ -8,6 +8,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from rmst_assets.stats.propensity import expit
+
 SUBJECTS = 14_549
 TAU_MONTHS = 240
 _PRIOR_STROKES, _NO_LIPIDS = 212, 180  # further rows, which the study excludes
@@ -25,11 +27,11 @@ def generate(seed: int = 1) -> tuple[dict[str, str], float]:
     bmi = np.clip(np.exp(rng.normal(3.29 + 0.06 * is_black, 0.18)), 14.2, 65.9).round(1)
     hdl = np.clip(np.exp(rng.normal(4.0 - 0.22 * is_male, 0.28)), 10, 163).round().astype(int)
     ldl = np.clip(rng.normal(138, 39, n), 20, 500).round(1)
-    diabetes = rng.random(n) < _expit(-2.55 + 0.05 * (age - 55) + 0.1 * (bmi - 28) + 0.6 * is_black)
-    hypertension = rng.random(n) < _expit(-0.95 + 0.06 * (age - 55) + 0.08 * (bmi - 28) + is_black)
+    diabetes = rng.random(n) < expit(-2.55 + 0.05 * (age - 55) + 0.1 * (bmi - 28) + 0.6 * is_black)
+    hypertension = rng.random(n) < expit(-0.95 + 0.06 * (age - 55) + 0.08 * (bmi - 28) + is_black)
 
     taste = -0.075 * (age - 55) - 0.075 * (bmi - 28) - 0.008 * (hdl - 52) + 0.3 * is_black + 0.1 * is_male
-    smokes = rng.random(n) < _expit(-1.2 + taste - 0.15 * hypertension)
+    smokes = rng.random(n) < expit(-1.2 + taste - 0.15 * hypertension)
     frailty = np.exp(
         0.085 * (age - 55) + 0.02 * (bmi - 28) - 0.005 * (hdl - 52) + 0.002 * (ldl - 138)
         + 0.25 * is_black + 0.3 * is_male + 0.7 * diabetes + 0.45 * hypertension - 0.45
@@ -91,10 +93,6 @@ def _mean_rmst(hazard: np.ndarray) -> float:
     months = np.linspace(0, TAU_MONTHS, 961)
     survival = np.exp(-np.outer(hazard, (months / _SCALE_MONTHS) ** _SHAPE)).mean(axis=0)
     return float(np.trapezoid(survival, months))
-
-
-def _expit(x: np.ndarray) -> np.ndarray:
-    return 1 / (1 + np.exp(-x))
 
 
 def _days(months: np.ndarray) -> np.ndarray:

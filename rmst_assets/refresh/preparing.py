@@ -120,8 +120,7 @@ def _compare_with_published(session: Session) -> None:
     old, new = changes.read_profile(published[-1]), record.notes["profile"]
     moved = changes.turnover(session.connection, published[-1], old, new)
     # What was accepted is the extract that this run read, not one that another run has read since.
-    options = session.options
-    is_accepted = options.accept_drift and session.earlier["sources"].run_id == options.run_id
+    is_accepted = session.options.accept_drift and session.read_the_sources
     checks, page = drift.check_drift(session.study, old, new, moved, is_accepted=is_accepted)
     record.checks += checks
     record.pages.append(page)

@@ -81,14 +81,18 @@ class Session:
                 raise refusal(f"the check {blocked[0].name} failed. {plain(blocked[0].message)}\n")
             self.earlier[name] = record
         sources = stored["sources"]
-        # A run that read the sources itself works from that snapshot, whatever has changed since.
-        is_own = sources.run_id == self.options.run_id
         if sources.notes["code_version"] != fingerprint.code_version():
             raise refusal("its inputs are stale; another version of rmst-assets built them.")
-        if not is_own and fingerprint.current(self.study.reread()) != sources.fingerprint:
+        # A run that read the sources itself works from that snapshot, whatever has changed since.
+        if not self.read_the_sources and fingerprint.current(self.study.reread()) != sources.fingerprint:
             raise refusal("its inputs are stale; the data or the study file changed after they were read.")
         self.study = self.study.reread(sources.notes["study"])
         self.record.fingerprint = sources.fingerprint
+
+    @property
+    def read_the_sources(self) -> bool:
+        """Whether this run, and not another, landed the sources that are in the warehouse."""
+        return self.earlier["sources"].run_id == self.options.run_id
 
     @cached_property
     def columns(self) -> Columns:
@@ -100,12 +104,7 @@ class Session:
 
     def sections(self) -> dict[str, Any]:
         """The result's sections so far."""
-        merged: dict[str, Any] = {}
-        for record in self.records.values():
-            for key, section in record.summary.items():
-                known = merged.get(key)
-                merged[key] = known | section if isinstance(known, dict) and section else section
-        return merged
+        return {key: section for record in self.records.values() for key, section in record.summary.items()}
 
     def summary_tables(self, unsaved: dict[str, pa.Table] | None = None) -> dict[str, pa.Table]:
         """The tables so far that have no row per subject."""

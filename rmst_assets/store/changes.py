@@ -1,6 +1,5 @@
 """How the cohort in the warehouse differs from a published one."""
 
-import glob
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ from duckdb import DuckDBPyConnection
 
 from rmst_assets.cleaning.settings import Columns
 from rmst_assets.errors import RmstError
+from rmst_assets.sources.sql import file_literal
 from rmst_assets.store.warehouse import fetch_row
 from rmst_assets.study import Study
 
@@ -71,7 +71,7 @@ def turnover(
         return Turnover(None, max(old["subjects"] - new["subjects"], 0), None, events_lost, None)
     kept = fetch_row(
         connection,
-        """
+        f"""
         select
             count(*) as subjects,
             count(*) filter (before.event and now.event) as events,
@@ -79,9 +79,9 @@ def turnover(
                 now.follow_up_time < before.follow_up_time * (1 - 1e-9) and (before.event or not now.event)
                 or now.follow_up_time > before.follow_up_time * (1 + 1e-9) and before.event and now.event
             ) as shrunk
-        from cohort_outcomes as now join read_parquet(?) as before using (subject_id)
+        from cohort_outcomes as now
+        join read_parquet({file_literal(folder / "cohort.parquet")}) as before using (subject_id)
         """,
-        _literal_path(folder / "cohort.parquet"),
     )
     added, lost = new["subjects"] - kept["subjects"], old["subjects"] - kept["subjects"]
     if not is_same_outcome:
@@ -92,12 +92,6 @@ def turnover(
 
 
 def pairs_kept(connection: DuckDBPyConnection, folder: Path) -> int:
-    query = (
-        "select count(*) as n from matched_pairs semi join read_parquet(?) using (exposed_id, unexposed_id)"
-    )
-    return int(fetch_row(connection, query, _literal_path(folder / "matched_pairs.parquet"))["n"])
-
-
-def _literal_path(path: Path) -> str:
-    """DuckDB reads a path as a glob."""
-    return glob.escape(str(path))
+    before = f"read_parquet({file_literal(folder / 'matched_pairs.parquet')})"
+    query = f"select count(*) as n from matched_pairs semi join {before} using (exposed_id, unexposed_id)"
+    return int(fetch_row(connection, query)["n"])
