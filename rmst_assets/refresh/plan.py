@@ -82,6 +82,10 @@ _STAGES = (
         "Checking balance",
         ("matched_pairs",),
         {"covariates_balanced": "Every standardised mean difference after matching is within the limit."},
+        {
+            "controls_in_range": "Few controls have a covariate beyond the range found among the exposed.",
+            "distributions_balanced": "No covariate's matched distributions differ by more than chance.",
+        },
     ),
     Stage(
         "rmst_estimate",
@@ -94,6 +98,7 @@ _STAGES = (
         {
             "matched_enough_at_risk": "Each matched arm has at least 10 subjects at risk at tau.",
             "matched_events": "Each matched arm has enough events for a steady interval.",
+            "censoring_unrelated": "No covariate predicts both the event and being censored before tau.",
         },
     ),
     Stage("sensitivity_grid", "Bounding hidden confounding", ("rmst_estimate",)),

@@ -13,6 +13,7 @@ from rmst_assets.errors import StudyError
 from rmst_assets.study import sections as s
 from rmst_assets.study.problems import explain
 from rmst_assets.study.reading import parse, read_text
+from rmst_assets.study.source import Source
 from rmst_assets.wording import nearest, quoted, slug
 
 ONLY_TABLE = "subjects"
@@ -26,7 +27,7 @@ class Study(s.Section):
     """One study, as its YAML file describes it. Make one with `Study.from_file`."""
 
     name: str = Field(description="Letters, digits, _ and -. Starts every asset key.")
-    data: dict[s.Name, s.Source] = Field(
+    data: dict[s.Name, Source] = Field(
         min_length=1,
         max_length=MAX_TABLES,
         description="One source, or table names with their sources. The first lists the subjects.",
@@ -48,6 +49,7 @@ class Study(s.Section):
     comparators: bool = Field(True, description="Also run IPTW RMST, RMST regression and IPTW Cox.")
     drift: s.Drift = Field(default_factory=s.Drift)
     expectations: s.Names = Field((), description="Your own Great Expectations suites, as JSON or YAML.")
+    acknowledge: s.Names = Field((), description="Warnings that you have looked into, by their check's name.")
     report: s.Report = Field(default_factory=s.Report)
     sensor: s.Sensor = Field(default_factory=s.Sensor)
     schedule: s.Name | None = Field(None, description="A cron expression for regular refreshes.")

@@ -15,7 +15,7 @@ from rmst_assets.study.model import Study
 _SCALAR = {"type": ["string", "number", "boolean"]}
 # What each of the model's validators accepts besides the long form.
 _SHORT_FORMS: dict[str, JsonSchemaValue] = {
-    "_as_list": _SCALAR,
+    "as_list": _SCALAR,
     "_from_path": {"type": "string", "minLength": 1},
     "_from_hours": {"type": "number", "exclusiveMinimum": 0},
 }
