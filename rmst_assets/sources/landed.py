@@ -8,6 +8,7 @@ from typing import Any, Literal
 from rmst_assets.wording import listed
 
 Kind = Literal["number", "date", "text"]
+Precision = Literal["day", "week", "month", "quarter", "half-year", "year"]
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class LandedColumn:
     number_pattern: str = ""  # what a number must match in full; empty where the cast is strict enough
     date_formats: tuple[str, ...] = ()  # for strptime, in order; empty where every cell is YYYY-MM-DD
     labels: dict[str, str] = field(default_factory=dict)  # code -> label
+    date_precision: Precision = "day"  # the coarsest that any of its dates is known to
+    stray_values: tuple[str, ...] = ()  # a spreadsheet's errors that were seen; they are stray even in text
 
 
 @dataclass(frozen=True)
