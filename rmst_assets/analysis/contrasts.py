@@ -44,6 +44,8 @@ class Contrast:
     first: Moments
     second: Moments
     ks: float
+    is_date: bool = False
+    """The means are then days since 1970-01-01. A row of shares is never a date."""
 
     def smd(self, before: "Contrast") -> float:
         return smd(self.first, self.second, standardiser(before.first, before.second))
@@ -78,7 +80,8 @@ def _rows(covariate: Covariate, groups: Groups, with_ks: bool) -> Iterator[Contr
             yield shares("binary", source.levels, values1, values2)[1]
         else:
             ks = ks_distance(values1, values2, weights) if with_ks else math.nan
-            yield Contrast(name, None, "continuous", moments(values1), moments(values2, weights), ks)
+            sides = moments(values1), moments(values2, weights)
+            yield Contrast(name, None, "continuous", *sides, ks, covariate.is_date)
     yield from missing
 
 
@@ -105,6 +108,7 @@ def balance_table(before: Sequence[Contrast], after: Sequence[Contrast], gated: 
         for key in ("covariate", "level", "kind")
     }
     columns["is_gated"] = np.arange(len(before)) < gated
+    columns["is_date"] = pa.array([row.is_date for row in before], pa.bool_())
     is_continuous = np.array([row.kind == "continuous" for row in before])
     for when, rows in (("before", before), ("after", after)):
         variances = []

@@ -63,6 +63,7 @@ def _dropped_exposed(
         {
             "covariate": row.covariate,
             "level": row.level,
+            "is_date": row.is_date,
             "mean_kept": row.second.mean,
             "mean_dropped": row.first.mean,
             "smd": row.smd(start),

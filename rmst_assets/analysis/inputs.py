@@ -1,7 +1,7 @@
 """What the stages take and give."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,9 +18,11 @@ class Covariate:
     name: str
     values: np.ndarray
     levels: tuple[str, ...] | None = None
+    is_date: bool = False
+    """The values are then days since 1970-01-01."""
 
     def take(self, rows: np.ndarray | slice) -> "Covariate":
-        return Covariate(self.name, self.values[rows], self.levels)
+        return replace(self, values=self.values[rows])
 
     @property
     def is_missing(self) -> np.ndarray:
@@ -38,7 +40,8 @@ class Covariate:
         is_high = self.values == high
         if low == high or not (is_high | is_missing | (self.values == low)).all():
             return None
-        return Covariate(self.name, is_high.astype(np.int8) - is_missing, (f"{low:.15g}", f"{high:.15g}"))
+        labels = (str(np.datetime64(int(end), "D")) if self.is_date else f"{end:.15g}" for end in (low, high))
+        return Covariate(self.name, is_high.astype(np.int8) - is_missing, tuple(labels))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+# The square root of a float's precision, as in R's survival package.
+_ROUNDING_ERROR = 1.5e-8
+
 
 class NotEstimableError(ValueError):
     """The input is well formed, but does not determine what was asked for."""
@@ -50,6 +53,31 @@ def follow_up(time: ArrayLike, event: ArrayLike, arm: str = "") -> tuple[np.ndar
     if not len(times):
         raise ValueError(f"time{arm} is empty")
     return times, flags(event, f"event{arm}", len(times))
+
+
+def merge_near_ties(times: ArrayLike, tau: float | None = None) -> np.ndarray:
+    """`times`, with each run that differs by rounding error set to its first, or to tau if that is in it.
+
+    Give both arms at once. A gap is measured against the mean of its two times, or the median distinct
+    time where that is larger, since a subtraction leaves the same error in a short time as in a long one.
+    """
+    given = np.asarray(times, dtype=np.float64)
+    distinct = np.unique(given if tau is None else np.append(given, tau))
+    distinct = distinct[np.isfinite(distinct)]
+    if len(distinct) < 2:
+        return given
+    scale = np.maximum(distinct[1:] / 2 + distinct[:-1] / 2, distinct[(len(distinct) - 1) // 2])
+    is_first = np.append(True, np.diff(distinct) >= _ROUNDING_ERROR * scale)
+    if is_first.all():
+        return given
+    runs, chosen = np.cumsum(is_first) - 1, distinct[is_first]
+    if tau is not None:
+        chosen[runs[distinct == tau]] = tau
+    # Few times move, and looking among those alone is much faster.
+    moves = chosen[runs] != distinct
+    old, new = distinct[moves], chosen[runs[moves]]
+    at = np.searchsorted(old, given).clip(max=len(old) - 1)
+    return np.where(old[at] == given, new[at], given)
 
 
 def positive(value: float, name: str) -> float:

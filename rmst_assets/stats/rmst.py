@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmst_assets.stats.arrays import follow_up, inner, positive, require_shape
+from rmst_assets.stats.arrays import follow_up, inner, merge_near_ties, positive, require_shape
 from rmst_assets.stats.intervals import Estimate, interval, p_value, ratio_interval
 from rmst_assets.stats.kaplan_meier import Curve
 
@@ -51,8 +51,9 @@ def paired_rmst(
 ) -> MatchedRmst:
     """The difference in restricted mean survival time between matched arms, in O(n log n).
 
-    At tied times, events come before censorings. A time of 0 is kept. The method is that of Lin, Ni and
-    Lu, Journal of Causal Inference 11(1), 2023.
+    At tied times, events come before censorings. Times that differ by rounding error, from each other or
+    from tau, are one time. A time of 0 is kept. The method is that of Lin, Ni and Lu, Journal of Causal
+    Inference 11(1), 2023.
 
     Args:
         time1, event1: the exposed, shape (n,). An event is 1 or True, a censoring 0 or False.
@@ -66,11 +67,13 @@ def paired_rmst(
     Raises:
         NotEstimableError: an arm's follow-up ends before tau, with its curve still above 0.
     """
+    (time1, event1), (time0, event0) = follow_up(time1, event1, "1"), follow_up(time0, event0, "0")
+    time1, time0 = np.split(merge_near_ties(np.append(time1, time0), positive(tau, "tau")), [len(time1)])
     return MatchedSample(time1, event1, time0, event0, tau, sets).contrast(tau, variance, confidence)
 
 
 class MatchedSample:
-    """Both arms' curves, fitted once for any horizon up to tau. Takes the arguments of `paired_rmst`."""
+    """Both arms' curves, fitted once for any horizon up to tau. Near ties must already be merged."""
 
     def __init__(
         self,
