@@ -8,6 +8,7 @@ from rmst_assets.wording import slug
 
 Role = Literal[
     "exposure",
+    "exposure_date",
     "time",
     "event",
     "start",
@@ -30,7 +31,7 @@ class ColumnUse:
     key: str  # the study-file key that mentions it
     role: Role
     alias: str
-    kind: Literal["number", "date", "text", "auto"]  # `auto`: the data decide between number and text
+    kind: Literal["number", "date", "text", "auto"]  # `auto`: the data decide
 
     @property
     def is_on_events(self) -> bool:
@@ -40,9 +41,15 @@ class ColumnUse:
 def column_uses(study: Study) -> list[ColumnUse]:
     """Every use but that of `id`, which each table has under the alias `subject_id`."""
     outcome, events = study.outcome, study.outcome.events
-    uses = [ColumnUse(study.exposure.column, "exposure.column", "exposure", "exposure_value", "text")]
-    if outcome.time and outcome.event:
-        uses.append(ColumnUse(outcome.time, "outcome.time", "time", "time_value", "number"))
+    uses = []
+    if study.exposure.column:
+        uses.append(ColumnUse(study.exposure.column, "exposure.column", "exposure", "exposure_value", "text"))
+    if study.exposure.date:
+        uses.append(ColumnUse(study.exposure.date, "exposure.date", "exposure_date", "exposure_date", "date"))
+    for n, name in enumerate(outcome.time_columns, 1):
+        alias = "time_value" if n == 1 else f"time_value_{n}"
+        uses.append(ColumnUse(name, "outcome.time", "time", alias, "number"))
+    if outcome.event:
         uses.append(ColumnUse(outcome.event, "outcome.event", "event", "event_value", "text"))
     if outcome.start:
         uses.append(ColumnUse(outcome.start, "outcome.start", "start", "start_date", "date"))
@@ -58,7 +65,7 @@ def column_uses(study: Study) -> list[ColumnUse]:
         uses.append(ColumnUse(events.type, "outcome.events.type", "events_type", "event_type", "text"))
     for n, rule in enumerate(study.include, 1):
         kind: Literal["number", "date", "text", "auto"]
-        kind = "text" if rule.values else "date" if rule.is_on_dates else "number"
+        kind = "text" if rule.is_on_codes else "date" if rule.is_on_dates else "number"
         uses.append(ColumnUse(rule.column, "include", "include", f"include_{n}", kind))
     categorical = {name.casefold() for name in study.categorical}
     for n, name in enumerate(study.covariates, 1):

@@ -21,6 +21,7 @@ MAX_COVARIATES = 500
 MAX_TABLES = 50
 # These decide when and where a study runs, never what it finds.
 _OPERATIONAL = {"output", "schedule", "timezone", "freshness", "sensor"}
+_NOT_A_FOLDER = "this is an address, not a folder. Name a folder on a disk, and copy the results from there"
 
 
 class Study(s.Section):
@@ -64,6 +65,9 @@ class Study(s.Section):
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], *, output: str | os.PathLike[str] | None = None) -> Self:
         """Read and validate a study file, or raise `StudyError`. `output` overrides the file's own."""
+        # A path has already lost the second slash of an address.
+        if output and re.match(r"[A-Za-z][\w+.-]+:[/\\]", os.fspath(output)):
+            raise StudyError(f"The output folder: {_NOT_A_FOLDER}.")
         file = Path(path).expanduser().absolute()
         return cls._from_text(read_text(file), file, Path(output).expanduser().resolve() if output else None)
 
@@ -141,6 +145,13 @@ class Study(s.Section):
                 raise ValueError("write five cron fields, such as '0 6 * * 1' for Mondays at 6") from None
         return schedule
 
+    @field_validator("output")
+    @classmethod
+    def _is_folder(cls, output: str) -> str:
+        if "://" in output:
+            raise ValueError(_NOT_A_FOLDER)
+        return output
+
     @field_validator("timezone")
     @classmethod
     def _is_zone(cls, zone: str) -> str:
@@ -154,6 +165,8 @@ class Study(s.Section):
     def _tables_agree(self) -> Self:
         if len(self.data) > 1 and self.id is None:
             raise ValueError("several tables need `id`, the column that joins them")
+        if self.exposure.date and not self.outcome.start:
+            raise ValueError("`exposure.date` needs follow-up from dates, with `outcome.start`")
         if events := self.outcome.events:
             if events.table not in self.data:
                 raise ValueError(

@@ -21,6 +21,16 @@ _SHAPES = {
     "bool_parsing": "should be true or false",
     "string_too_short": "is empty",
 }
+_UNSUPPORTED = {
+    ("entry", "entry_time", "delayed_entry"): (
+        "delayed entry (left truncation) is not supported. Every subject must be at risk from time 0, so "
+        "measure time from the day of entry"
+    ),
+    ("weights", "weight", "sampling_weights"): (
+        "sampling weights are not supported. Every subject counts once, so the estimate describes the "
+        "sample, not the population that it was drawn from"
+    ),
+}
 
 
 def explain(
@@ -53,6 +63,9 @@ def _as_written(at: Location, lines: dict[Location, int]) -> Location:
 def _describe(finding: Any, model: type[BaseModel]) -> str:
     kind, at = finding["type"], finding["loc"]
     if kind == "extra_forbidden":
+        for keys_meant, reason in _UNSUPPORTED.items():
+            if at[-1] in keys_meant and at[:-1] in ((), ("outcome",), ("matching",), ("propensity",)):
+                return f": {reason}"
         if finding["input"] is None:
             return (
                 " is not a known key. Put a space after each colon, and a list in brackets, such as [a, b]."

@@ -4,7 +4,15 @@ import math
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    model_validator,
+)
 
 DAYS_PER_UNIT = {"days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
 
@@ -35,9 +43,28 @@ def _as_bound(value: Any) -> Any:
     return bound
 
 
+def _one_or_several(value: Any) -> Any:
+    names = as_list(value)
+    if not (
+        names and isinstance(names, list | tuple) and all(isinstance(n, str) and n.strip() for n in names)
+    ):
+        raise ValueError("name one column, or several in a list such as [a, b]")
+    return names[0] if len(names) == 1 else names
+
+
+def _as_prefix(prefix: str) -> str:
+    if not prefix.strip(". ") or prefix.endswith(("*", "%")):
+        raise ValueError("write the start of a code, such as I63, with no wildcard")
+    return prefix
+
+
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(as_list)]
 Values = Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(as_list)]
+Prefixes = Annotated[
+    tuple[Annotated[Name, AfterValidator(_as_prefix)], ...], Field(min_length=1), BeforeValidator(as_list)
+]
+Days = Annotated[int, Field(ge=0, le=100_000)]
 Bound = Annotated[float | date, BeforeValidator(_as_bound)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
@@ -65,14 +92,15 @@ class Rule(Section):
 
     column: Name
     values: Values | None = Field(None, description="Keep subjects with one of these values.")
+    prefixes: Prefixes | None = Field(None, description="Keep codes that start so, ignoring dots and case.")
     min: Bound | None = Field(None, description="Keep subjects at or above this number or date.")
     max: Bound | None = Field(None, description="Keep subjects at or below this number or date.")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         bounds: list[Any] = [bound for bound in (self.min, self.max) if bound is not None]
-        if bool(bounds) == (self.values is not None):
-            raise ValueError("give either `values`, or `min` and/or `max`")
+        if bool(bounds) == self.is_on_codes:
+            raise ValueError("give either `values` and/or `prefixes`, or `min` and/or `max`")
         if type(bounds[0] if bounds else None) is not type(bounds[-1] if bounds else None):
             raise ValueError("`min` and `max` must both be numbers or both be dates")
         if bounds and bounds[0] > bounds[-1]:
@@ -80,16 +108,37 @@ class Rule(Section):
         return self
 
     @property
+    def is_on_codes(self) -> bool:
+        return bool(self.values or self.prefixes)
+
+    @property
     def is_on_dates(self) -> bool:
         return isinstance(self.min, date) or isinstance(self.max, date)
 
 
 class Exposure(Section):
-    """Who is exposed, at the start of follow-up."""
+    """Who is exposed: by a column's value at the start of follow-up, or by a date up to a landmark."""
 
-    column: Name
-    exposed: Values = Field(description="The value, or values, of exposed subjects.")
+    column: Name | None = Field(None, description="The column that says who is exposed.")
+    exposed: Values = Field((), description="The value, or values, of exposed subjects.")
     unexposed: Values | None = Field(None, description="Where given, all other values are excluded.")
+    date: Name | None = Field(
+        None, description="The column with the date on which exposure began, if it did."
+    )
+    landmark_days: Days | None = Field(
+        None, description="Exposure by this many days after the start counts, and time runs from then."
+    )
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.date is None and self.landmark_days is None:
+            if not (self.column and self.exposed):
+                raise ValueError("give `column` and `exposed`, or `date` and `landmark_days`")
+        elif self.column or self.exposed or self.unexposed:
+            raise ValueError("give either `column` and its values, or `date` and `landmark_days`")
+        elif self.date is None or self.landmark_days is None:
+            raise ValueError("`date` and `landmark_days` go together")
+        return self
 
 
 class Events(Section):
@@ -99,18 +148,27 @@ class Events(Section):
     date: Name = Field(description="The column with the event's date.")
     type: Name | None = Field(None, description="The column that says what kind of event a row is.")
     values: Values | None = Field(None, description="The kinds that count.")
+    prefixes: Prefixes | None = Field(None, description="Codes that start so count, ignoring dots and case.")
+    lag_days: Days = Field(0, description="Rows in this many first days of follow-up are disregarded.")
+    lookback_days: Days | None = Field(
+        None, description="Only an event this recent before the start excludes. Without it, any does."
+    )
 
     @model_validator(mode="after")
     def _type_with_values(self) -> Self:
-        if (self.type is None) != (self.values is None):
-            raise ValueError("`type` and `values` go together; leave both out if every row is an event")
+        if (self.type is None) != (self.values is None and self.prefixes is None):
+            raise ValueError(
+                "`type` goes together with `values` or `prefixes`; leave all out if every row is an event"
+            )
         return self
 
 
 class Outcome(Section):
     """Follow-up: either `time` and `event`, or dates from `start`."""
 
-    time: Name | None = Field(None, description="The column with the follow-up time.")
+    time: Annotated[Name | tuple[Name, ...], BeforeValidator(_one_or_several)] | None = Field(
+        None, description="The column with the follow-up time. Of several, the first that is not empty."
+    )
     event: Name | None = Field(None, description="The column that says whether it ended in the event.")
     event_values: Values | None = Field(None, description="The values that mean an event.")
     start: Name | None = Field(None, description="The column with the date on which follow-up starts.")
@@ -121,11 +179,23 @@ class Outcome(Section):
     study_end: Annotated[date, BeforeValidator(_as_date)] | None = Field(
         None, description="A date after which no event counts."
     )
+    undated_events: Literal["exclude", "last_seen"] | None = Field(
+        None,
+        description="For an event whose date is unknown: exclude the subject, or date it at `last_seen`.",
+    )
     unit: Name | None = Field(None, description="days, weeks, months or years; with `time`, any label.")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        date_keys = ("start", "event_dates", "events", "last_seen", "censor_dates", "study_end")
+        date_keys = (
+            "start",
+            "event_dates",
+            "events",
+            "last_seen",
+            "censor_dates",
+            "study_end",
+            "undated_events",
+        )
         on_dates = [key for key in date_keys if getattr(self, key)]
         on_time = [key for key in ("time", "event", "event_values") if getattr(self, key)]
         if on_dates and on_time:
@@ -139,9 +209,15 @@ class Outcome(Section):
             raise ValueError("follow-up from dates needs `event_dates` or `events`")
         elif not (self.last_seen or self.censor_dates or self.study_end):
             raise ValueError("say where follow-up ends, with `last_seen`, `censor_dates` or `study_end`")
+        elif self.undated_events == "last_seen" and not self.last_seen:
+            raise ValueError("`undated_events: last_seen` needs the column `last_seen`")
         elif self.time_unit not in DAYS_PER_UNIT:
             raise ValueError("with dates, `unit` is days, weeks, months or years")
         return self
+
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        return (self.time,) if isinstance(self.time, str) else self.time or ()
 
     @property
     def time_unit(self) -> str:
