@@ -1,5 +1,7 @@
 """Results on disk. A folder appears whole, by one rename, and never changes afterwards."""
 
+import filecmp
+import itertools
 import json
 import os
 import re
@@ -13,6 +15,7 @@ from rmst_assets.errors import RmstError
 from rmst_assets.store.layout import Layout
 
 FORMAT_VERSION = 1
+_KEPT = "kept-from-latest"
 _FOLDER = re.compile(r"(\d+)-(published|blocked)")
 
 
@@ -85,13 +88,38 @@ def staging(layout: Layout, target: Path) -> Iterator[Path]:
 
 def point_latest(layout: Layout) -> None:
     """`latest` is a convenience. The history alone says which result is current."""
-    if published := folders(layout, "published"):
-        target = published[-1].relative_to(layout.root)
-        with suppress(OSError):  # some shared drives have no links
+    published = folders(layout, "published")
+    with suppress(OSError):  # some shared drives have no links
+        if layout.latest.exists() and not layout.latest.is_symlink():
+            _clear_away(layout.latest, published)
+        if published:
+            target = published[-1].relative_to(layout.root)
             if not layout.latest.is_symlink() or layout.latest.readlink() != target:
+                layout.work.mkdir(exist_ok=True)
                 link = layout.work / f"latest.{os.getpid()}"
+                link.unlink(missing_ok=True)
                 link.symlink_to(target, target_is_directory=True)
                 link.replace(layout.latest)
+
+
+def _clear_away(copy: Path, published: list[Path]) -> None:
+    """Copying a study can turn `latest` into a real folder. What the history lacks of it is kept aside."""
+    names = (_KEPT if n == 1 else f"{_KEPT}-{n}" for n in itertools.count(1))
+    kept = copy.rename(next(path for path in map(copy.with_name, names) if not os.path.lexists(path)))
+    if kept.is_symlink():  # another process has just put the link back
+        kept.unlink()
+        return
+    # Deepest first, so that a folder is empty by its turn. Whatever cannot be removed may stay.
+    for path in [*sorted(kept.rglob("*"), reverse=True), kept]:
+        with suppress(OSError):
+            if path.is_dir():
+                path.rmdir()
+            elif any(_is_copy(path, folder / path.relative_to(kept)) for folder in reversed(published)):
+                path.unlink()
+
+
+def _is_copy(file: Path, original: Path) -> bool:
+    return not file.is_symlink() and original.is_file() and filecmp.cmp(file, original, shallow=False)
 
 
 def _flush(path: Path) -> None:
