@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 from rmst_assets import workers
 from rmst_assets.errors import SourceError
+from rmst_assets.refresh.acknowledging import require_known_checks
 from rmst_assets.result import Result
 from rmst_assets.store import fingerprint, locks
 from rmst_assets.store import history as stored
@@ -45,6 +46,7 @@ def refresh(
     on_stage: Callable[[str], None] = lambda stage: None,
     on_wait: Callable[[str], None] = lambda holder: None,
 ) -> Result:
+    require_known_checks(study)
     layout = Layout.of(study)
 
     def standing() -> Result | None:

@@ -17,6 +17,7 @@ class Check:
     severity: Severity
     message: str
     measure: float | None = None  # what was held against the limit, for plotting over time
+    acknowledged: bool = False  # a warning that the study file names under `acknowledge`
 
     @property
     def blocks(self) -> bool:
@@ -27,6 +28,7 @@ class Check:
             "name": self.name,
             "passed": self.passed,
             "severity": self.severity,
+            "acknowledged": self.acknowledged,
             "message": plain(self.message),
             "report_message": masked(self.message, min_cell_count),
         }

@@ -9,6 +9,7 @@ from rmst_assets.assets.graph import prefix
 from rmst_assets.assets.sensor import refresh_sensor
 from rmst_assets.assets.steps import stage_assets
 from rmst_assets.errors import StudyError
+from rmst_assets.refresh.acknowledging import require_known_checks
 from rmst_assets.refresh.plan import STAGES
 from rmst_assets.study.model import Study, StudyOrFile
 
@@ -22,6 +23,7 @@ def build_definitions(*studies: StudyOrFile | Iterable[StudyOrFile]) -> dg.Defin
     for given in studies:
         for item in [given] if isinstance(given, Study | str | os.PathLike) else given:
             study = Study._given(item)
+            require_known_checks(study)
             if (other := by_name.setdefault(prefix(study), study)) is not study:
                 raise StudyError(
                     f"{other.file} and {study.file} both have the name '{study.name}'. Change one."

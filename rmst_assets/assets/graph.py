@@ -39,7 +39,7 @@ _PYTHON_ASSETS = {
         "4_estimate",
         ["rmst_estimate"],
         "The bound on the effect under hidden confounders of each strength, and the E-value: the strength "
-        "that would explain the difference away.",
+        "that could explain the difference away.",
     ),
     "comparators": (
         "4_estimate",

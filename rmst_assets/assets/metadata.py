@@ -31,7 +31,7 @@ _COLUMNS = {
     "time": "A time at which a matched subject's follow-up ends.",
     "survival": "The Kaplan–Meier estimate just after that time.",
     "at_risk": "Subjects followed at least that long.",
-    "rr_au": "How much more common the hidden confounder is in one arm.",
+    "rr_au": "How many times as common the hidden confounder, or its absence, is in one arm.",
     "mr_uz": "How many times longer it makes the restricted survival time.",
     "bounding_factor": "The most that such a confounder can bias the ratio of RMSTs.",
     "bound": "The paper's bound on the average effect.",
@@ -70,6 +70,8 @@ def as_markdown(message: str) -> str:
 
 def check_metadata(check: Check, outcome: Outcome) -> dict[str, Any]:
     measured = {} if check.measure is None else {"measure": check.measure}
+    if check.acknowledged:
+        return measured | {"acknowledged": True}
     return measured | (where_to_look(outcome.result) if outcome.result and check.blocks else {})
 
 

@@ -57,12 +57,13 @@ def stage_assets(study: Study, stage: str) -> dg.AssetsDefinition:
             check = found.get(spec.name) or Check(
                 spec.name, False, "warn", f"Not run, since {causes} failed."
             )
+            opening = "Acknowledged in the study file. " if check.acknowledged else ""
             yield dg.AssetCheckResult(
-                passed=check.passed,
+                passed=check.passed or check.acknowledged,
                 asset_key=spec.asset_key,
                 check_name=spec.name,
                 severity=dg.AssetCheckSeverity(check.severity.upper()),
-                description=as_markdown(plain(check.message)),
+                description=as_markdown(opening + plain(check.message)),
                 metadata=check_metadata(check, outcome),
             )
         if outcome.result and record.blocks:

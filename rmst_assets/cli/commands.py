@@ -187,8 +187,9 @@ def _refresh(screen: Terminal, study: Path, output: Path | None, **flags: bool) 
     from rmst_assets.study import Study
 
     with screen.stages() as begin:
+        loaded = Study.from_file(study, output=output)
         result = api.refresh(
-            Study.from_file(study, output=output),
+            loaded,
             on_stage=lambda stage: begin(STAGES[stage].activity if stage else "Starting"),
             on_wait=lambda holder: begin(f"Waiting for another refresh of this study ({holder})"),
             **flags,
@@ -196,7 +197,7 @@ def _refresh(screen: Terminal, study: Path, output: Path | None, **flags: bool) 
     screen.answer(result)
     if error := api.unreadable(result):
         raise error
-    show_result(screen.out, result)
+    show_result(screen.out, result, loaded.acknowledge)
     if result.status == "blocked":
         raise typer.Exit(1)
     return result

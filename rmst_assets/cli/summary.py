@@ -23,7 +23,9 @@ _HEADLINES = {
 _LABEL = 11
 
 
-def show_result(console: Console, result: Result) -> None:
+def show_result(console: Console, result: Result, acknowledge: Sequence[str] = ()) -> None:
+    """`acknowledge` is that key of the study file."""
+
     def say(label: str, text: str, style: str = "bold", *, wrap: bool = True) -> None:
         width = min(console.width, 110) - _LABEL
         first, *rest = text.split("\n")
@@ -45,9 +47,16 @@ def show_result(console: Console, result: Result) -> None:
         say("", f"{cohort.subjects:>10,}  subjects: {arms}", wrap=False)
     failed = [check for check in result.checks if not check.passed]
     say("Checks", f"{len(result.checks) - len(failed)} of {len(result.checks)} passed")
-    for check in failed:
-        if check.severity == "warn":
-            say("Warning", f"{check.name}: {check.message}", "bold yellow")
+    warnings = [check for check in failed if check.severity == "warn"]
+    for check in warnings:
+        if check.get("acknowledged"):
+            console.print(Text(f"{' ' * _LABEL}Acknowledged: {check.name}", "dim"))
+    warnings = [check for check in warnings if not check.get("acknowledged")]
+    for check in warnings:
+        say("Warning", f"{check.name}: {check.message}", "bold yellow")
+    if warnings:
+        names = ", ".join([*acknowledge, warnings[0].name])
+        say("", f"To quiet a warning that you have looked into: `acknowledge: [{names}]`", wrap=False)
     if balance := result.balance:
         say(
             "Balance",
@@ -65,6 +74,8 @@ def show_result(console: Console, result: Result) -> None:
     for check in failed:
         if check.severity == "error":
             say("Failed", f"{check.name}: {check.message}", "bold red")
+            if check.name in acknowledge:
+                say("", "`acknowledge` quiets warnings only, and never lifts a block.")
     say("Report", f"{result.directory}/report.html", wrap=False)
     say("Files", result.directory, wrap=False)
 

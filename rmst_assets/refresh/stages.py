@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from rmst_assets.analysis import Findings
 from rmst_assets.refresh import analysing, drawing, preparing, publishing
+from rmst_assets.refresh.acknowledging import acknowledged, require_known_checks
 from rmst_assets.refresh.plan import Options
 from rmst_assets.refresh.session import Outcome, Session
 from rmst_assets.store import locks, warehouse
@@ -31,7 +32,9 @@ def run_stage(stage: str, study: Study, options: Options) -> Outcome:
         layout.create()
         with locks.holding(layout.stage_lock):
             try:
-                if stage != "sources":
+                if stage == "sources":
+                    require_known_checks(study.reread())
+                else:
                     session.verify_inputs()
                 warehouse.forget(session.connection, stage)
                 findings = _WORK[stage](session)
@@ -42,6 +45,7 @@ def run_stage(stage: str, study: Study, options: Options) -> Outcome:
                     record.summary |= findings.summary
                     record.checks += findings.checks
                     record.notes["built"] = list(tables)
+                record.checks = acknowledged(session.study, record.checks)
                 drawing.draw(session, tables)
                 warehouse.save(session.connection, record, tables)
                 for name, table in tables.items():
