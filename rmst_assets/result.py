@@ -3,6 +3,7 @@
 from typing import Any
 
 _OPTIONAL = (
+    "landmark_days",
     "cohort",
     "propensity",
     "matching",

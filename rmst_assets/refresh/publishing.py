@@ -67,6 +67,7 @@ def _result(session: Session, status: str, target: Path) -> dict[str, Any]:
         "study": study.name,
         "status": status,
         "directory": str(target),
+        "landmark_days": study.exposure.landmark_days,
         **sections,
         "checks": [check.as_result(study.report.min_cell_count) for check in checks],
         "changes": _changes(session, sections, status),

@@ -1,11 +1,10 @@
 """What the report says and its CSV files hold, once small counts and this machine's paths are out."""
 
-import re
 from collections.abc import Sequence
-from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
 from rmst_assets.report import formats, summaries
+from rmst_assets.report.folders import Folders
 from rmst_assets.report.formats import ARMS, Result, Row
 from rmst_assets.report.privacy import Count, Flow, arm_sizes, part
 from rmst_assets.report.summaries import Tables
@@ -14,13 +13,10 @@ from rmst_assets.report.table_one import flat, table_one
 if TYPE_CHECKING:
     from rmst_assets.study import Study
 
-# The folders of an absolute path, POSIX or Windows, at the start of a text or of a word.
-_FOLDERS = re.compile(r"(?<![^\s'\"(])(?:~|[A-Za-z]:|\\)?[/\\](?:[^/\\]+[/\\])*")
-
 
 class Contents:
     def __init__(self, study: "Study", result: Result, tables: Tables, history: Sequence[Result]) -> None:
-        self._study, self._result, self._history = study, result, history
+        self._folders, self._result, self._history = Folders(study), result, history
         self._tables = {name: table for name, table in tables.items() if table.num_rows}
         self.limit = study.report.min_cell_count
         self.flow = Flow(result, self.limit)
@@ -39,21 +35,11 @@ class Contents:
         return self.share(self._result["estimate"][f"events_{arm}"], arm_sizes(self._result)[arm, "after"])
 
     def _checks(self) -> list[Row]:
-        study = self._study
-        places = [place for source in study.data.values() if (place := source.path or source.duckdb)]
-        homes: set[PurePath] = {study.file.parent, study.file.parent.resolve(), study.output_folder.parent}
-        homes |= {Path.home(), *(study.locate(place).parent for place in (*places, *study.expectations))}
-        longest_first = sorted((str(home) for home in homes if home.name), key=len, reverse=True)
-        known = re.compile(rf"(?:{'|'.join(map(re.escape, longest_first)) or '(?!)'})[/\\]")
         return [
             {
                 "check": check["name"],
-                "verdict": "passed"
-                if check["passed"]
-                else "failed"
-                if check["severity"] == "error"
-                else "warning",
-                "message": self.flow.blur(known.sub("", check["report_message"])),
+                "verdict": _verdict(check),
+                "message": self.flow.blur(self._folders.out_of_message(check["report_message"])),
             }
             for check in self._result.get("checks", ())
         ]
@@ -71,7 +57,7 @@ class Contents:
             rows.append(
                 {
                     "table": name,
-                    "location": _FOLDERS.sub("", source.get("location") or ""),
+                    "location": self._folders.out_of_location(source.get("location") or ""),
                     "rows": Count.of(source["rows"], self.limit).with_noun("row") if has_size else None,
                     "read_as": "; ".join(f"{key} {_guess(value)}" for key, value in guesses.items()),
                     "sha256": hashes.get(name),
@@ -142,6 +128,14 @@ class Contents:
             row("p_value", estimate["p_value"]),
             *(row(name, sensitivity[name]) for name in ("e_value", "e_value_ci") if sensitivity),
         ]
+
+
+def _verdict(check: Result) -> str:
+    if check["passed"]:
+        return "passed"
+    if check["severity"] == "error":
+        return "failed"
+    return "acknowledged" if check.get("acknowledged") else "warning"
 
 
 def _guess(value: object) -> str:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 from rmst_assets.wording import number
@@ -54,6 +54,17 @@ def with_interval(value: float | None, low: float | None, high: float | None, de
     return fixed(value, decimals)
 
 
+def includes_zero(estimate: Result) -> bool:
+    """The difference's interval alone says whether no effect is ruled out; the ratio's can differ."""
+    low, high = estimate.get("ci_low"), estimate.get("ci_high")
+    return low is not None and high is not None and low <= 0 <= high
+
+
+def as_date(since_1970: float) -> str:
+    """The date nearest a number of days since 1970."""
+    return (date(1970, 1, 1) + timedelta(days=round(since_1970))).isoformat()
+
+
 def typeset(text: str) -> str:
     """Formatted numbers with true minus signs. Not for text that holds a user's names."""
     return re.sub(r"-(?=\d)", "−", text)
@@ -68,6 +79,10 @@ def horizon(estimate: Result) -> str:
     unit = estimate["unit"]
     is_one = estimate["tau"] == 1 and unit in ("days", "weeks", "months", "years")
     return f"{number(estimate['tau'])} {unit[:-1] if is_one else unit}"
+
+
+def days(n: int) -> str:
+    return "1 day" if n == 1 else f"{n:,} days"
 
 
 def p_value(value: float | None) -> str:

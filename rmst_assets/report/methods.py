@@ -33,20 +33,33 @@ def methods(study: "Study", result: Result) -> str:
 
 def exposure(study: "Study") -> str:
     rule = study.exposure
+    if rule.landmark_days is not None:
+        return (
+            f"Subjects were exposed where {rule.date} was no later than the landmark, "
+            f"{formats.days(rule.landmark_days)} after {study.outcome.start}, and otherwise unexposed, "
+            "even if exposed later."
+        )
     others = f"with {_any(rule.unexposed)}" if rule.unexposed else "with any other value"
     return f"Subjects were exposed where {rule.column} was {_any(rule.exposed)}, and unexposed {others}."
 
 
 def event(study: "Study") -> str:
     outcome = study.outcome
-    if outcome.time:
+    if times := outcome.time_columns:
         value = f" being {_any(outcome.event_values)}" if outcome.event_values else ""
-        return f"The event was given by {outcome.event}{value}, and follow-up by {outcome.time}."
+        time = f"the first of {_all(times)} that was not empty" if len(times) > 1 else times[0]
+        return f"The event was given by {outcome.event}{value}, and follow-up by {time}."
     dates = list(outcome.event_dates)
     if events := outcome.events:
-        kind = f" where {events.type} was {_any(events.values)}" if events.values else ""
+        kind = f" where {_codes(events.type, events.values, events.prefixes)}" if events.type else ""
         dates.append(f"{events.date} in {events.table}{kind}")
-    return f"Follow-up ran from {outcome.start} to the event, dated by {_earliest(dates)}."
+    origin = outcome.start if study.exposure.landmark_days is None else "the landmark"
+    return f"Follow-up ran from {origin} to the event, dated by {_earliest(dates)}."
+
+
+def _codes(column: str, values: tuple[str, ...] | None, prefixes: tuple[str, ...] | None) -> str:
+    ways = [f"{verb} {_any(codes)}" for verb, codes in (("was", values), ("began with", prefixes)) if codes]
+    return f"{column} {' or '.join(ways)}"
 
 
 def _all(names: tuple[str, ...] | list[str]) -> str:
@@ -62,8 +75,8 @@ def _earliest(dates: list[str]) -> str:
 
 
 def _rule(rule: "Rule") -> str:
-    if rule.values:
-        return f"{rule.column} was {_any(rule.values)}"
+    if rule.is_on_codes:
+        return _codes(rule.column, rule.values, rule.prefixes)
     low, high = (f"{b:.15g}" if isinstance(b, float) else b for b in (rule.min, rule.max))
     if low is not None and high is not None:
         return f"{rule.column} was from {low} to {high}"
@@ -83,7 +96,7 @@ def _cohort(study: "Study") -> Iterator[str]:
     if outcome.last_seen:
         yield f"For subjects with no event, it ended no later than {outcome.last_seen}."
     if outcome.start:
-        yield "Subjects with an event before the start were excluded."
+        yield from _timing(study)
     if study.missing.action == "exclude":
         yield "Subjects with a missing exposure, outcome or covariate were excluded (complete cases)."
     else:
@@ -91,6 +104,27 @@ def _cohort(study: "Study") -> Iterator[str]:
             "Subjects with a missing exposure or outcome were excluded. A missing covariate was replaced by "
             "the mean, with an indicator, or given a level of its own."
         )
+
+
+def _timing(study: "Study") -> Iterator[str]:
+    """Which dated events counted, and whom their timing excluded."""
+    outcome, events = study.outcome, study.outcome.events
+    if events and events.lag_days:
+        span = "on the day of" if events.lag_days == 1 else f"in the first {events.lag_days:,} days from"
+        yield f"Rows of {events.table} {span} {outcome.start} were disregarded."
+    if events and events.lookback_days is not None:
+        yield (
+            "Subjects with an event before the start were excluded, but rows of "
+            f"{events.table} more than {formats.days(events.lookback_days)} before it were disregarded."
+        )
+    else:
+        yield "Subjects with an event before the start were excluded."
+    if study.exposure.landmark_days is not None:
+        yield "So were those whose follow-up ended by the landmark, with or without the event."
+    if outcome.undated_events == "exclude":
+        yield "Subjects with an event of unknown date were excluded."
+    elif outcome.undated_events == "last_seen":
+        yield f"An event of unknown date was dated at {outcome.last_seen}."
 
 
 def _design(study: "Study", result: Result, flow: Flow) -> Iterator[str]:
@@ -118,7 +152,9 @@ def _design(study: "Study", result: Result, flow: Flow) -> Iterator[str]:
     if not flow.matched:
         return
     scale = "logit of the score" if matching.scale == "logit" else "score"
-    ratio = f"{'up to ' * (matching.ratio > 1 and matching.caliper is not None)}1:{matching.ratio}"
+    found = result["matching"]
+    has_short_sets = found["pairs"] < matching.ratio * found["matched_exposed"]
+    ratio = f"up to 1:{matching.ratio}" if has_short_sets else f"1:{matching.ratio}"
     yield (
         f"Without reference to outcomes, exposed subjects were matched {ratio} to unexposed subjects, "
         f"optimally and without replacement, minimising the total absolute difference in the {scale}."
@@ -154,6 +190,11 @@ def _analysis(study: "Study", result: Result) -> Iterator[str]:
         f"restricted mean survival time (RMST) up to {formats.horizon(estimate)}. It was estimated as the "
         "difference in area under the matched arms' Kaplan–Meier curves (Lin, Ni and Lu, 2023)."
     )
+    if study.exposure.landmark_days is not None:
+        yield (
+            "Time zero was the landmark, so the estimand compares exposure by then with later or no "
+            "exposure, among subjects still followed and free of the event at the landmark."
+        )
     sets = "pairs" if study.matching.ratio == 1 else "sets"
     variance = (
         f"Murray's variance, which allows for the correlation within matched {sets}"

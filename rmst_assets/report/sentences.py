@@ -36,8 +36,9 @@ def headline(result: Result, limit: int) -> str:
         compared = f"for {size} longer on average than"
     else:
         compared = f"for {size} less on average than"
+    origin = "" if result.get("landmark_days") is None else " after the landmark"
     return (
-        f"Over the first {formats.horizon(estimate)}, {whom} stayed free of the event {compared} "
+        f"Over the first {formats.horizon(estimate)}{origin}, {whom} stayed free of the event {compared} "
         f"their unexposed matches (RMST difference {fixed(difference, decimals)}, "
         f"{formats.level(estimate['confidence'])} CI "
         f"{formats.interval(estimate['ci_low'], estimate['ci_high'], decimals)})."
@@ -47,17 +48,22 @@ def headline(result: Result, limit: int) -> str:
 def scope(result: Result, limit: int) -> str:
     """Whether the interval rules out no effect, and to whom the estimate applies."""
     estimate = result["estimate"]
-    low, high = estimate["ci_low"], estimate["ci_high"]
-    covers_zero = low is not None and high is not None and low <= 0 <= high
-    doubt = "The interval includes zero, so the data are compatible with no effect. " * covers_zero
-    if not estimate["unmatched_exposed"]:
-        return (
-            f"{doubt}The estimand is the {estimate['estimand']}, the average effect of exposure in the "
-            "exposed; no exposed subject was dropped in matching."
-        )
+    doubt = ""
+    if formats.includes_zero(estimate):
+        doubt = "The interval includes zero, so the data are compatible with no effect. "
+    if estimate["unmatched_exposed"]:
+        whom = f"not the effect in all the exposed. {dropped(result, limit)}"
+    else:
+        whom = "the average effect of exposure in the exposed; no exposed subject was dropped in matching."
+    return f"{doubt}The estimand is the {estimate['estimand']}, {whom}{_landmark(result)}"
+
+
+def _landmark(result: Result) -> str:
+    if (days := result.get("landmark_days")) is None:
+        return ""
     return (
-        f"{doubt}The estimand is the {estimate['estimand']}, not the effect in all the exposed. "
-        f"{dropped(result, limit)}"
+        f" Time zero is the landmark, {formats.days(days)} after the start. The effect is that of exposure "
+        "by then, against later or none, in subjects still followed and free of the event then."
     )
 
 
@@ -87,6 +93,8 @@ def _contrasts(result: Result, n_dropped: int, limit: int) -> Iterator[str]:
         # The mean of one subject is that subject's value, whatever the limit.
         if min(n_dropped, n_kept) < max(limit, 2):
             yield row["covariate"]
+        elif row["level"] is None and row.get("is_date"):
+            yield f"{row['covariate']} (mean {formats.as_date(ours)} against {formats.as_date(theirs)})"
         elif row["level"] is None:
             decimals = formats.decimals_for(max(abs(ours), abs(theirs)))
             yield f"{row['covariate']} (mean {fixed(ours, decimals)} against {fixed(theirs, decimals)})"
@@ -121,12 +129,14 @@ def robustness(result: Result) -> str:
         return "There is no difference for a hidden confounder to explain away (E-value 1)."
     e = formats.e_value(point)
     strength = (
-        f"To explain the difference away, a hidden confounder would have to be {e} times as common in one "
-        f"arm as in the other and change the mean event-free time {e}-fold, beyond the measured "
-        f"covariates (E-value {e}); one that is weaker on both counts could not."
+        f"A hidden confounder could explain the difference away if it, or its absence, were {e} times as "
+        f"common in one arm and it changed the mean event-free time {e}-fold; one weaker on both counts "
+        f"could not (E-value {e}: for mean time, so not comparable with a risk ratio's)."
     )
+    if formats.includes_zero(result.get("estimate") or {}):
+        return f"{strength} The interval already includes no effect."
     if limit is None:
         return strength
     if limit <= 1:
-        return f"{strength} The RMST ratio's interval already includes no effect, so its E-value is 1."
-    return f"{strength} To move the interval to include no effect, {formats.e_value(limit)} would be enough."
+        return f"{strength} The interval only just excludes zero: slight confounding could undo that."
+    return f"{strength} To move the interval to include no effect, {formats.e_value(limit)} could be enough."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from rmst_assets.report.formats import ARMS, Result, Row, decimals_for, fixed, is_number, typeset
+from rmst_assets.report.formats import ARMS, Result, Row, as_date, decimals_for, fixed, is_number, typeset
 from rmst_assets.report.privacy import Count, Flow, arm_sizes, parts
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ class Cell:
     """One arm's value of one row, rounded as shown. What is None may not be shown."""
 
     count: Count | None = None
-    mean: float | None = None
+    mean: float | str | None = None  # text for a date
     sd: float | None = None
     text: str = HIDDEN
 
@@ -28,7 +28,7 @@ class Cell:
 def table_one(table: "pa.Table", result: Result, limit: int) -> list[Row]:
     """The balance table's rows, each with `cells`: a `Cell` for every (arm, when)."""
     sizes, flow = arm_sizes(result), Flow(result, limit)
-    rows = [row | {"cells": {}} for row in table.to_pylist()]
+    rows = [{"is_date": False} | row | {"cells": {}} for row in table.to_pylist()]
     for _, members in groupby(rows, key=lambda row: row["covariate"]):
         group = list(members)
         levels = [row for row in group if row["kind"] != "continuous"]
@@ -60,6 +60,10 @@ def _mean(row: Row, suffix: str, limit: int) -> Cell:
     mean, sd = row[f"mean_{suffix}"], row[f"sd_{suffix}"]
     if (row[f"count_{suffix}"] or 0) < max(limit, 2) or not is_number(mean):
         return Cell()
+    if row["is_date"]:
+        if not is_number(sd):
+            return Cell(mean=as_date(mean), text=as_date(mean))
+        return Cell(mean=as_date(mean), sd=round(sd), text=f"{as_date(mean)} ({fixed(sd, 0)})")
     spread = max((row[f"sd_{arm}_before"] or 0 for arm in ARMS), default=0)
     decimals = decimals_for(spread or mean)
     if not is_number(sd):

@@ -73,6 +73,16 @@ def test_risk_times_run_from_zero_to_tau_with_room_between(tau):
     assert np.diff(times).min() > tau / 8
 
 
+def test_the_sensitivity_figure_plots_the_bound_on_the_att():
+    run = deepcopy(refreshes.published())
+    grid = run.tables["sensitivity_grid"]
+    drawn = run.draw("sensitivity").png
+    for name, is_plotted in (("bound", False), ("att_bound", True)):
+        halved = grid.drop_columns(name).append_column(name, [grid[name].to_numpy() / 2])
+        run.tables["sensitivity_grid"] = halved
+        assert (run.draw("sensitivity").png != drawn) == is_plotted
+
+
 def test_the_zero_curve_has_the_bounding_factor_that_explains_the_effect_away():
     x, y = zero_curve(7.263034, 12)  # the E-value of a ratio of 3.9
     assert x * y / (x + y - 1) == pytest.approx(3.9)

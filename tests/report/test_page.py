@@ -2,6 +2,7 @@ import base64
 import csv
 from copy import deepcopy
 
+import numpy as np
 import pytest
 
 from rmst_assets.report import figures, sentences
@@ -40,6 +41,19 @@ def test_table_one_holds_the_cohorts_own_means_and_counts(tmp_path):
     )
     assert f"age {ages}" in text
     assert f"west {west}" in text
+
+
+def test_table_one_shows_a_date_as_a_date(tmp_path):
+    columns, exposed, *outcome = refreshes.synthetic()
+    days = (columns["age"] * 270).round()
+    run = refreshes.refresh({"entry": days}, exposed, *outcome)
+    plain = run.tables["balance"].drop_columns("is_date")
+    run.tables["balance"] = plain.append_column("is_date", [[True]])
+    mean = np.datetime64(round(days[exposed].mean()), "D")
+    assert f"entry {mean} ({days[exposed].std(ddof=1):,.0f})" in words(run.write_without_drawing(tmp_path))
+    assert read_csv(tmp_path, "balance")[0]["mean_exposed_before"] == str(mean)
+    run.tables["balance"] = plain
+    assert f"entry {days[exposed].mean():,.0f}" in words(run.write_without_drawing(tmp_path))
 
 
 def test_a_blocked_report_has_the_diagnostics_and_the_remedy_to_paste(tmp_path):

@@ -1,5 +1,6 @@
 import re
 from copy import deepcopy
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pytest
@@ -142,6 +143,28 @@ def test_no_folder_of_the_machine_is_named(tmp_path, location):
     assert "Table subjects cohort.csv, 1,230 rows" in text
     assert "suite.json allows mg/dL." in text
     assert str(run.study.file.parent) not in text
+
+
+@pytest.mark.parametrize(
+    ("path", "named"),
+    [
+        ("/srv/secret/*/cohort.csv", "/srv/secret/secret ward/cohort.csv"),
+        ("/srv/secret/**/*.csv", "/srv/secret/secret ward/secret/cohort.csv"),
+        ("~/secret/20[12]?/co*.csv", "{home}/secret/2019/cohort.csv"),
+        ("../secret/*/*", "../secret/secret/cohort.csv"),
+        ("*/cohort.csv", "secret/cohort.csv"),
+        (r"C:\Users\a secret\cohort.csv", r"{folder}/C:\Users\a secret\cohort.csv"),
+        (r"\\secret\secret\*.csv", r"\\secret\secret\cohort.csv"),
+    ],
+)
+def test_no_folder_of_a_glob_or_a_windows_path_is_named_in_a_blocked_report(tmp_path, path, named):
+    study = refreshes.study_of(data=path)
+    named = named.format(home=Path.home(), folder=study.file.parent)
+    message = f"No file matches {path}. In mg/dL, {named} is empty."
+    check = {"name": "sources_readable", "passed": False, "severity": "error", "report_message": message}
+    text = everything_written(refreshes.Refresh(study, {"status": "blocked", "checks": [check]}), tmp_path)
+    assert "secret" not in text
+    assert f"No file matches {PureWindowsPath(path).name}. In mg/dL, cohort.csv is empty." in text
 
 
 def test_the_rows_of_each_value_are_left_out_where_their_sum_would_tell():

@@ -2,6 +2,7 @@ import subprocess
 import sys
 from copy import deepcopy
 
+import numpy as np
 import pytest
 
 from rmst_assets.report.sentences import finding, methods, robustness, ties
@@ -65,8 +66,12 @@ def test_a_blocked_result_names_its_failed_check():
 @pytest.mark.parametrize(
     ("point", "limit", "expected"),
     [
-        (1.468, 1.39, ["1.47 times as common", "1.47-fold", "1.39 would be enough"]),
-        (1.468, 1.0, ["E-value 1.47", "already includes no effect"]),
+        (
+            1.468,
+            1.39,
+            ["1.47 times as common", "1.47-fold", "1.39 could be enough", "its absence", "risk ratio"],
+        ),
+        (1.468, 1.0, ["E-value 1.47", "only just excludes zero"]),
         (1.004, None, ["E-value 1.004"]),
         (1.0, 1.0, ["no difference"]),
         (None, None, ["not defined"]),
@@ -75,6 +80,69 @@ def test_a_blocked_result_names_its_failed_check():
 def test_the_e_value_is_put_in_plain_words(point, limit, expected):
     text = robustness({"sensitivity": {"e_value": point, "e_value_ci": limit}})
     assert all(words in text for words in expected), text
+
+
+@pytest.mark.parametrize("of_ratio", [1.0, 1.02, None])
+@pytest.mark.parametrize("ci_high", [-0.01, 0.01])
+def test_the_finding_and_the_e_value_agree_on_whether_no_effect_is_ruled_out(ci_high, of_ratio):
+    result = result_with(ci_high=ci_high) | {"sensitivity": {"e_value": 1.3, "e_value_ci": of_ratio}}
+    assert ("compatible with no effect" in finding(result)) == (ci_high > 0)
+    assert ("already includes no effect" in robustness(result)) == (ci_high > 0)
+    assert "To move the interval" not in robustness(result) or ci_high < 0
+
+
+def test_a_ratio_is_claimed_only_where_every_set_is_full():
+    columns, exposed, *outcome = refreshes.synthetic(3000, confounding=0.1)
+    columns["region"][np.flatnonzero(exposed)[:250]] = "west"
+    settings = {"balance": {"max_smd": 9}, "comparators": False}
+    short = refreshes.refresh(
+        columns, exposed, *outcome, matching={"ratio": 2, "exact": "region"}, **settings
+    )
+    full = refreshes.refresh(columns, exposed, *outcome, matching={"ratio": 2}, **settings)
+    assert "matched up to 1:2" in methods(short.study, short.result)
+    assert "matched 1:2" in methods(full.study, full.result)
+
+
+def test_the_dropped_subjects_mean_date_is_told_as_a_date():
+    result = result_with(40, [("entry", None, 16436.4, -1.0)])
+    result["balance"]["dropped_exposed"]["differences"][0]["is_date"] = True
+    assert finding(result).endswith("entry (mean 2015-01-01 against 1969-12-31).")
+
+
+def test_a_landmark_design_says_where_time_starts_and_to_whom_it_applies():
+    study = refreshes.study_of(
+        exposure={"date": "treated_on", "landmark_days": 90},
+        outcome={"start": "entry", "event_dates": "died_on", "last_seen": "seen"},
+    )
+    result = refreshes.published().result | {"landmark_days": 90}
+    assert "60 months after the landmark" in finding(result)
+    assert "Time zero is the landmark, 90 days after the start" in finding(result)
+    text = methods(study, result)
+    assert "treated_on was no later than the landmark, 90 days after entry" in text
+    assert "Follow-up ran from the landmark" in text
+    assert "among subjects still followed and free of the event at the landmark" in text
+
+
+def test_the_methods_describe_prefixes_lag_lookback_undated_events_and_several_times():
+    events = {"table": "dx", "date": "on", "type": "code", "values": "G45", "prefixes": ["I63", "I64"]}
+    study = refreshes.study_of(
+        data={"subjects": "a.csv", "dx": "b.csv"},
+        include=[{"column": "site", "prefixes": "C50"}],
+        outcome={
+            "start": "entry",
+            "events": events | {"lag_days": 30, "lookback_days": 365},
+            "last_seen": "seen",
+            "undated_events": "last_seen",
+        },
+    )
+    text = methods(study, {})
+    assert "site began with C50" in text
+    assert "code was G45 or began with I63 or I64" in text
+    assert "Rows of dx in the first 30 days from entry were disregarded" in text
+    assert "more than 365 days before it were disregarded" in text
+    assert "unknown date was dated at seen" in text
+    study = refreshes.study_of(outcome={"time": ["to_death", "to_contact"], "event": "died"})
+    assert "the first of to_death and to_contact that was not empty" in methods(study, {})
 
 
 def test_the_methods_follow_the_settings():

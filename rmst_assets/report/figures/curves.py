@@ -54,7 +54,8 @@ def survival(sheet: Sheet, material: Material) -> None:
     )
     left = MARGIN + 0.85 + max(lettering.width(str(risk[0][arm]), SMALL) for arm in ARMS) / 2
     right = RIGHT - 0.35
-    axes = sheet.panel(left, right, 2.7, f"Follow-up ({estimate['unit']})")
+    origin = "" if material.study.exposure.landmark_days is None else " from the landmark"
+    axes = sheet.panel(left, right, 2.7, f"Follow-up{origin} ({estimate['unit']})")
     axes.fill_between(times, np.maximum(ours, theirs), theirs, step="post", **_GAINED)
     axes.fill_between(times, np.minimum(ours, theirs), theirs, step="post", **_LOST)
     for arm in reversed(ARMS):

@@ -1,4 +1,4 @@
-"""The sensitivity contour: the bound on the effect under a hidden confounder of each strength."""
+"""The sensitivity contour: the bound on the ATT under a hidden confounder of each strength."""
 
 from typing import Any
 
@@ -42,14 +42,15 @@ def sensitivity(sheet: Sheet, material: Material) -> None:
     xs, x_index = np.unique(column(table, "rr_au"), return_inverse=True)
     ys, y_index = np.unique(column(table, "mr_uz"), return_inverse=True)
     bounds = np.zeros((len(ys), len(xs)))
-    bounds[y_index, x_index] = column(table, "bound")
+    bounds[y_index, x_index] = column(table, "att_bound")
     top, sign = xs[-1], -1 if found["direction"] == "negative" else 1
 
+    of_interval = None if formats.includes_zero(estimate) else found["e_value_ci"]
     marked = [
         (f"{label} {formats.e_value(value)}{' (off the grid)' * int(value >= top)}", style, value)
         for label, style, value in (
             ("Bound is zero; E-value", _POINT, found["e_value"]),
-            ("Interval reaches no effect; E-value", _LIMIT, found["e_value_ci"]),
+            ("Ratio’s interval reaches 1; E-value", _LIMIT, of_interval),
         )
         if value is not None and value > 1
     ]
