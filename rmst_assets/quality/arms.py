@@ -8,6 +8,7 @@ import numpy as np
 
 from rmst_assets.checks import Check
 from rmst_assets.quality import gx
+from rmst_assets.stats.kaplan_meier import LARGEST_LAST_DROP, has_died_out
 from rmst_assets.study import Study
 from rmst_assets.wording import count, number
 
@@ -22,6 +23,8 @@ class Arm:
     at_risk_at_tau: int
     events_before_tau: int
     has_reached_zero: bool
+    has_died_out: bool
+    """The zero comes before tau, and is no accident of who was left."""
 
     @classmethod
     def of(cls, name: str, time: np.ndarray, event: np.ndarray, tau: float) -> "Arm":
@@ -33,6 +36,7 @@ class Arm:
             int((time >= tau).sum()),
             int(event[time < tau].sum()),
             bool(event[time == t_max].all()),
+            t_max < tau and has_died_out(time, event),
         )
 
 
@@ -42,10 +46,9 @@ def check_arms(
     """The checks, and their Data Docs page."""
     tau, unit = study.tau, study.outcome.time_unit
     sample = "matched sample" if is_matched else "cohort"
-    # A curve that has reached zero stays there, so its area is known however far the other arm runs.
+    # An arm that has died out stays at zero, so its area is known however far the other arm runs.
     known_until = [
-        tau if arm.has_reached_zero and arm.t_max < tau <= other.t_max else arm.t_max
-        for arm, other in (arms, arms[::-1])
+        tau if arm.has_died_out and tau <= other.t_max else arm.t_max for arm, other in (arms, arms[::-1])
     ]
     rows = [asdict(arm) | {"known_until": until} for arm, until in zip(arms, known_until, strict=True)]
     suite = gx.built_in("arms", _CHECKS) | {"name": f"arms of the {sample}"}
@@ -61,12 +64,20 @@ def check_arms(
         if short:
             ends = " and ".join(f"the {arm.name} arm ends at {span(arm.t_max)}" for arm in short)
             lowest = min(arm.t_max for arm in short)
-            return (
+            sentences = [
                 f"tau is {span(tau)}, but in the {sample} follow-up in {ends} (t_max), so the area beyond "
-                f"is unknown. Set `tau` below {number(math.floor(lowest * 1000) / 1000)}."
-                + f" It is in {unit}, like the times."
-                * (tau > 3 * lowest)
-            )
+                "is unknown.",
+                *(
+                    f"The {arm.name} arm's curve falls to zero there from above {LARGEST_LAST_DROP}, only "
+                    "because whoever was followed longest had the event; those censored earlier may not have."
+                    for arm in short
+                    if arm.has_reached_zero and not arm.has_died_out
+                ),
+                f"Set `tau` below {number(math.floor(lowest * 1000) / 1000)}.",
+            ]
+            if tau > 3 * lowest:
+                sentences.append(f"It is in {unit}, like the times.")
+            return " ".join(sentences)
         return (
             " ".join(
                 f"In the {sample}, follow-up in the {arm.name} arm closes at tau itself ({span(tau)})."

@@ -18,7 +18,7 @@ from rmst_assets.stats.arrays import (
 )
 from rmst_assets.stats.design import Design, Term, independent_columns, solve
 from rmst_assets.stats.intervals import Estimate, interval
-from rmst_assets.stats.kaplan_meier import Curve, Timeline
+from rmst_assets.stats.kaplan_meier import Curve, Timeline, require_known_area
 
 
 def att_weights(logit: np.ndarray, exposed: np.ndarray) -> np.ndarray:
@@ -49,7 +49,11 @@ def independent_rmst(
         require(given > 0, "weights", "be above 0")
     areas, variance = [], 0.0
     for arm, rows in _arms(exposed, len(times)).items():
-        curve = Curve.fit(times[rows], events[rows], tau, arm, None if given is None else given[rows])
+        own = None if given is None else given[rows]
+        # These weights have no bound, so one of them can make the last drop large.
+        require_known_area(times[rows], events[rows], tau, arm, own)
+        timeline = Timeline(times[rows], events[rows], tau)
+        curve = Curve(timeline, timeline.tally(own), own)
         areas.append(curve.rmst(tau))
         variance += curve.greenwood(tau)
     return interval(areas[0] - areas[1], variance, confidence)
@@ -59,8 +63,7 @@ class _Censoring:
     """One arm's Kaplan–Meier curve of censoring before tau. Tied events are still at risk of it."""
 
     def __init__(self, time: np.ndarray, event: np.ndarray, tau: float, arm: str) -> None:
-        if time.max() < tau and not event[time == time.max()].all():
-            raise NotEstimableError(f"follow-up of the {arm} ends before tau")
+        require_known_area(time, event, tau, arm)
         self.is_censored = ~event & (time < tau)
         timeline = Timeline(np.minimum(time, tau), self.is_censored, tau)
         self.curve, self.slots = Curve(timeline, timeline.tally()), timeline.cells // 2
@@ -68,6 +71,12 @@ class _Censoring:
     def weights(self) -> np.ndarray:
         uncensored = self.curve.survival[self.slots]
         return np.divide(1, uncensored, out=np.zeros(len(uncensored)), where=~self.is_censored)
+
+    def weights_with_events_first(self) -> np.ndarray:
+        """The weights that reproduce Kaplan–Meier: a tied event has left before the censoring."""
+        curve = self.curve
+        hazard = curve.events[:-1] / (curve.at_risk - curve.censored)[:-1]
+        return ~self.is_censored / np.append(1, np.cumprod(1 - hazard))[self.slots]
 
     def variance(self, scores: np.ndarray) -> float:
         """Σκ², which adds to each subject's score their effect on the weights."""
@@ -108,3 +117,22 @@ def rmst_regression(
     row = solve(design.gram(np.ones(len(times))), np.eye(1, design.width, 1)[0], kept)
     scores = design.dot(row) * weights * (outcome - design.dot(coefficients))
     return interval(coefficients[1], sum(arm.variance(scores[rows]) for rows, arm in arms), confidence)
+
+
+def regression_with_events_first(
+    time: np.ndarray, event: np.ndarray, exposed: np.ndarray, covariates: Design, tau: float
+) -> float | None:
+    """What `rmst_regression` would estimate if events came before tied censorings; None without such ties.
+
+    It follows survRM2 instead, which gives too much weight to an event that ties with a censoring.
+    """
+    weights, has_ties = np.empty(len(time)), False
+    for arm, rows in _arms(exposed, len(time)).items():
+        censoring = _Censoring(time[rows], event[rows], tau, arm)
+        has_ties |= bool((censoring.curve.events * censoring.curve.censored).any())
+        weights[rows] = censoring.weights_with_events_first()
+    if not has_ties:
+        return None
+    design = Design([Term(exposed.astype(np.float64)), *covariates.terms], len(time))
+    gram = design.gram(weights)
+    return solve(gram, design.sums(weights * (np.minimum(time, tau) - tau)), independent_columns(gram))[1]

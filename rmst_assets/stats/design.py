@@ -123,6 +123,22 @@ class Design:
         result[np.ix_(self._dense, self._dense)] = dense
         return result
 
+    def quadratic(self, matrix: np.ndarray) -> np.ndarray:
+        """Each subject's x'Mx, for a symmetric M."""
+        result, dense = np.zeros(self.size), matrix[np.ix_(self._dense, self._dense)]
+        for rows, block in self._blocks():
+            part, earlier = result[rows], list[tuple[np.ndarray, np.ndarray]]()
+            part += np.einsum("jk,jk->k", dense @ block, block)
+            for columns, codes, values in self._levels(rows):
+                # The reference level has no column, so it borrows one with an entry of 0.
+                at, entries = columns.start + codes - 1, values * (codes > 0)
+                across = np.einsum("jk,jk->k", matrix[np.ix_(self._dense, at)], block)
+                for other_at, other_entries in earlier:
+                    across += matrix[at, other_at] * other_entries
+                part += entries * (2 * across + entries * matrix[at, at])
+                earlier.append((at, entries))
+        return result
+
     def _blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
         for start in range(0, self.size, _CHUNK_ROWS):
             rows = slice(start, min(start + _CHUNK_ROWS, self.size))
@@ -176,4 +192,13 @@ def solve(gram: np.ndarray, right: np.ndarray, kept: np.ndarray) -> np.ndarray:
     standardised = gram[np.ix_(kept, kept)] / np.outer(scale, scale)
     result = np.zeros(len(kept))
     result[kept] = np.linalg.solve(standardised, right[kept] / scale) / scale
+    return result
+
+
+def inverse(gram: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Inverts on the kept columns, standardised. The other rows and columns are 0."""
+    scale = np.sqrt(np.diag(gram)[kept])
+    cells, scales = np.ix_(kept, kept), np.outer(scale, scale)
+    result = np.zeros_like(gram)
+    result[cells] = np.linalg.inv(gram[cells] / scales) / scales
     return result

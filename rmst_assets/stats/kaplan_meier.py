@@ -7,6 +7,8 @@ import numpy as np
 
 from rmst_assets.stats.arrays import NotEstimableError, inner, tail_sums
 
+LARGEST_LAST_DROP = 0.05
+
 
 class Timeline:
     """One arm's follow-up, sorted once so that it can be weighted many times.
@@ -45,14 +47,10 @@ class Curve:
     def fit(
         cls, time: np.ndarray, event: np.ndarray, tau: float, arm: str, weights: np.ndarray | None = None
     ) -> Self:
-        """Raises `NotEstimableError` where follow-up ends before tau with the curve still above 0."""
+        """Raises `NotEstimableError` where the area up to tau is unknown, judged without the weights."""
+        require_known_area(time, event, tau, arm)
         timeline = Timeline(time, event, tau)
-        curve = cls(timeline, timeline.tally(weights), weights)
-        if timeline.t_max < tau and curve.censored[-1] > 0:
-            raise NotEstimableError(
-                f"follow-up of the {arm} ends at {timeline.t_max:g}, before tau ({tau:g})"
-            )
-        return curve
+        return cls(timeline, timeline.tally(weights), weights)
 
     def rmst(self, horizon: float) -> float:
         """The exact area under the steps, from 0 to a horizon no later than tau."""
@@ -67,7 +65,7 @@ class Curve:
         end = self._reached(horizon)
         if not end:
             return np.zeros(len(self.timeline.cells))
-        jumps = self._areas(horizon) / self.at_risk[:end]
+        jumps = self._areas(horizon) / self._jump_divisors[:end]
         by_cell = np.empty((end + 1, 2))
         by_cell[:end, 0] = -np.cumsum(jumps * self.hazard[:end])
         by_cell[:end, 1] = by_cell[:end, 0] + jumps
@@ -90,6 +88,11 @@ class Curve:
         return self.timeline.tally()
 
     @cached_property
+    def _jump_divisors(self) -> np.ndarray:
+        """Y − d + 1, the 1 being the events' mean weight. The paper's Y is too large where events tie."""
+        return self.at_risk - (self.events - _quotient(self.events, self.counts[:-1, 1]))
+
+    @cached_property
     def _greenwood_terms(self) -> np.ndarray:
         squares = self.at_risk
         if self.weights is not None:
@@ -103,6 +106,28 @@ class Curve:
         """The area from each time reached to the horizon."""
         end = self._reached(horizon)
         return self.rmst(horizon) - (self.times[:end] - self._lost[:end])
+
+
+def has_died_out(time: np.ndarray, event: np.ndarray, weights: np.ndarray | None = None) -> bool:
+    """Whether the curve ends at a zero that can be believed.
+
+    It drops to zero whenever the last subject has an event. After censoring, that subject stands for
+    many others, and a large last drop is an accident of who was left.
+    """
+    if event.all():
+        return True
+    if not event[time == time.max()].all():
+        return False
+    timeline = Timeline(time, event, time.max())
+    last_drop = Curve(timeline, timeline.tally(weights)).survival[-2]
+    return bool(round(last_drop, 12) <= LARGEST_LAST_DROP)
+
+
+def require_known_area(
+    time: np.ndarray, event: np.ndarray, tau: float, arm: str, weights: np.ndarray | None = None
+) -> None:
+    if (t_max := time.max()) < tau and not has_died_out(time, event, weights):
+        raise NotEstimableError(f"follow-up of the {arm} ends at {t_max:g}, before tau ({tau:g})")
 
 
 def _quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

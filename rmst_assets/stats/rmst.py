@@ -65,7 +65,8 @@ def paired_rmst(
         confidence: the level of the intervals.
 
     Raises:
-        NotEstimableError: an arm's follow-up ends before tau, with its curve still above 0.
+        NotEstimableError: an arm's follow-up ends before tau. That is allowed only where its curve has
+            reached 0, and either the last drop is at most 0.05 or nobody in the arm was censored.
     """
     (time1, event1), (time0, event0) = follow_up(time1, event1, "1"), follow_up(time0, event0, "0")
     time1, time0 = np.split(merge_near_ties(np.append(time1, time0), positive(tau, "tau")), [len(time1)])

@@ -27,7 +27,10 @@ def steps(time, event, tau, weights=None):
 
 
 def appendix_c(first, second, tau):
-    """The covariance of two paired arms' RMSTs: the double sum of A(u) A(v) G(u, v) / n."""
+    """The covariance of two paired arms' RMSTs: the double sum of A(u) A(v) G(u, v) / n.
+
+    Each A / Y is A / (Y − d + 1), which corrects for ties.
+    """
     (x1, e1), (x2, e2), total = first, second, 0.0
     for u, dn1, y1, area1 in steps(x1, e1, tau)[1]:
         for v, dn2, y2, area2 in steps(x2, e2, tau)[1]:
@@ -39,7 +42,8 @@ def appendix_c(first, second, tau):
                     ((x2 == v) & e2 & (x1 >= u)).sum(),
                 )
                 bracket = dn12 / y12 - dn1_given_2 * dn2 / (y12 * y2) - dn2_given_1 * dn1 / (y12 * y1)
-                total += area1 * area2 * y12 / (y1 * y2) * (bracket + dn1 * dn2 / (y1 * y2))
+                jumps = area1 / (y1 - dn1 + 1) * area2 / (y2 - dn2 + 1)
+                total += jumps * y12 * (bracket + dn1 * dn2 / (y1 * y2))
     return total
 
 
@@ -47,7 +51,9 @@ def psi(time, event, tau, weights=None):
     """Each subject's influence, before their own weight."""
     total = np.zeros(len(time))
     for t, events, at_risk, area in steps(time, event, tau, weights)[1]:
-        total += (event & (time == t)) * area / at_risk - (time >= t) * area * events / at_risk**2
+        fails = event & (time == t)
+        jump = area / (at_risk - events + (1 if weights is None else weights[fails].mean()))
+        total += fails * jump - (time >= t) * jump * events / at_risk
     return total
 
 
