@@ -85,6 +85,20 @@ def _rows(covariate: Covariate, groups: Groups, with_ks: bool) -> Iterator[Contr
     yield from missing
 
 
+def numbers(
+    covariates: Sequence[Covariate], groups: Groups
+) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray | None]]:
+    """Each continuous covariate that both groups have: its name, their known values, the second's weights."""
+    for covariate in covariates:
+        if covariate.categories:
+            continue
+        first, second = covariate.values[groups.first], covariate.values[groups.second]
+        first, is_known = first[~np.isnan(first)], ~np.isnan(second)
+        if len(first) and is_known.any():
+            weights = None if groups.weights is None else groups.weights[is_known]
+            yield covariate.name, first, second[is_known], weights
+
+
 def largest_smd(rows: Sequence[Contrast], before: Sequence[Contrast]) -> float:
     """In absolute value, over the rows that have one."""
     sizes = (abs(row.smd(start)) for row, start in zip(rows, before, strict=True))
@@ -93,12 +107,7 @@ def largest_smd(rows: Sequence[Contrast], before: Sequence[Contrast]) -> float:
 
 def ungated(subjects: Subjects) -> list[Covariate]:
     """The exact-matching columns that are not covariates: shown, but outside the gate."""
-    listed = {covariate.name.casefold() for covariate in subjects.covariates}
-    return [
-        column
-        for column in subjects.exact
-        if column.name.casefold() not in listed and len(column.levels or ()) <= _MOST_EXACT_LEVELS
-    ]
+    return [column for column in subjects.only_exact if len(column.levels or ()) <= _MOST_EXACT_LEVELS]
 
 
 def balance_table(before: Sequence[Contrast], after: Sequence[Contrast], gated: int) -> pa.Table:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from rmst_assets.analysis.dropout import censoring_unrelated
 from rmst_assets.analysis.inputs import Findings, MatchedSets, Outcomes, Subjects
 from rmst_assets.analysis.pairing import estimand
 from rmst_assets.analysis.terms import design_of, main_effects
@@ -62,7 +63,8 @@ def estimate(
         ),
         "tau_curve": pa.table({key: [getattr(row, key) for row in by_horizon] for key in columns}),
     }
-    return Findings(summary, tables, [_events_check(found)])
+    checks = [_events_check(found), censoring_unrelated(study, subjects, sets, outcomes, found)]
+    return Findings(summary, tables, checks)
 
 
 def _as_difference(found: Estimate) -> dict[str, float]:

@@ -8,7 +8,9 @@ import pyarrow as pa
 
 from rmst_assets.analysis.contrasts import Contrast, Groups, balance_table, contrasts, largest_smd, ungated
 from rmst_assets.analysis.inputs import Findings, MatchedSets, Subjects
+from rmst_assets.analysis.ranges import controls_in_range
 from rmst_assets.analysis.remedies import Remedy, find_remedies
+from rmst_assets.analysis.shapes import distributions_balanced
 from rmst_assets.checks import Check
 from rmst_assets.study import Study
 from rmst_assets.wording import count, listed, number
@@ -46,7 +48,11 @@ def balance(study: Study, subjects: Subjects, scores: pa.Table, pairs: pa.Table)
     return Findings(
         {"balance": summary},
         {"balance": balance_table(before + more_before, after + more_after, len(before))},
-        [Check("covariates_balanced", not failing, "error", message)],
+        [
+            Check("covariates_balanced", not failing, "error", message),
+            controls_in_range(subjects.covariates, groups[1]),
+            distributions_balanced(study, subjects.covariates, groups[1], after),
+        ],
     )
 
 

@@ -53,6 +53,12 @@ class Subjects:
     covariates: tuple[Covariate, ...]
     exact: tuple[Covariate, ...] = ()
 
+    @property
+    def only_exact(self) -> tuple[Covariate, ...]:
+        """The exact-matching columns that are not also covariates."""
+        listed = {covariate.name.casefold() for covariate in self.covariates}
+        return tuple(column for column in self.exact if column.name.casefold() not in listed)
+
 
 @dataclass(frozen=True)
 class Outcomes:
@@ -60,6 +66,8 @@ class Outcomes:
 
     time: np.ndarray
     event: np.ndarray
+    at_study_end: np.ndarray | None = None
+    """Flags those whose follow-up was stopped by `study_end`, where that is known."""
 
 
 @dataclass(frozen=True)

@@ -93,10 +93,12 @@ def match(study: Study, subjects: Subjects, scores: pa.Table) -> Findings:
     )
     matched = len(exposed.rows) - found.unmatched_exposed
     unmatched = int(subjects.exposed.sum()) - matched
+    short = int((np.bincount(found.sets) < settings.ratio).sum())
     summary: dict[str, Any] = {
         "pairs": len(pairs),
         "matched_exposed": matched,
         "unmatched_exposed": unmatched,
+        "short_sets": short,
         "total_distance": found.total_distance,
         "max_distance": found.distances.max(),
         "caliper_width": width,
@@ -105,8 +107,7 @@ def match(study: Study, subjects: Subjects, scores: pa.Table) -> Findings:
     }
     pool = count(len(controls.rows), "unexposed subject")
     supply = f"Matching chose {count(len(pairs), 'control')} from {pool}."
-    if len(pairs) < settings.ratio * matched:
-        short = int((np.bincount(found.sets) < settings.ratio).sum())
+    if short:
         supply += f" Fewer than {settings.ratio} were found for {count(short, 'matched exposed subject')}."
     checks = [
         Check("enough_controls", True, "error", supply),

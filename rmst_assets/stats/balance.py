@@ -71,3 +71,20 @@ def ks_distance(exposed: np.ndarray, unexposed: np.ndarray, weights: np.ndarray 
     ahead = steps[1:] - below[np.searchsorted(unexposed, exposed, "right")]
     behind = below[np.searchsorted(unexposed, exposed, "left")] - steps[:-1]
     return float(max(ahead.max(), behind.max()))
+
+
+def effective_size(size: int, weights: np.ndarray | None) -> float:
+    return size if weights is None else float(weights.sum()) ** 2 / inner(weights, weights)
+
+
+def ks_by_chance(size1: float, size2: float, level: float) -> float:
+    """The distance that two samples of one distribution pass with a chance of at most about `level`."""
+    return math.sqrt(math.log(2 / level) / 2 * (1 / size1 + 1 / size2))
+
+
+def share_beyond_by_chance(size1: float, size2: float, level: float) -> float:
+    """The share of the second sample that lies past one end of the first with a chance of at most `level`.
+
+    The k most extreme of both are all from the second with a chance below (size2 / (size1 + size2))^k.
+    """
+    return math.log(level) / math.log(size2 / (size1 + size2)) / size2

@@ -1,14 +1,60 @@
-"""Weighted Cox regression with Efron's ties and a robust variance, in O(n log n)."""
+"""Cox regression with Efron's ties, in O(n log n)."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rmst_assets.stats.arrays import NotEstimableError, finite, flags, follow_up, inner, require, tail_sums
-from rmst_assets.stats.design import independent_columns, solve
+from rmst_assets.stats.design import independent_columns, inverse, solve
 from rmst_assets.stats.intervals import Estimate, ratio_interval
 from rmst_assets.stats.newton import Likelihood, maximise
+
+
+@dataclass(frozen=True)
+class CoxFit:
+    """A column that is constant, or follows from earlier ones, is not `kept` and has zeros throughout."""
+
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    """The inverse of the information."""
+    kept: np.ndarray
+
+    def wald(self, columns: slice) -> tuple[float, int]:
+        """The χ² statistic for these coefficients all being 0, and its degrees of freedom."""
+        kept, coefficients = self.kept[columns], self.coefficients[columns]
+        scaled = solve(self.covariance[columns, columns], coefficients, kept)
+        return inner(coefficients, scaled), int(kept.sum())
+
+
+def fit_cox(time: np.ndarray, event: np.ndarray, covariates: np.ndarray, penalty: float = 0.0) -> CoxFit:
+    """An unweighted fit, on `covariates` of shape (subjects, p).
+
+    `penalty` is the precision of a normal prior on each coefficient. Without it, a category that has
+    no events raises `NotEstimableError`.
+    """
+    if not event.any():
+        raise NotEstimableError("there are no events")
+    model = _Model(time, event, np.ones(len(time)), list(covariates.T))
+    start = np.zeros(len(model.x))
+    first = model.likelihood(start)
+    kept = independent_columns(first.information) & (np.ptp(model.x, axis=1) > 0)
+    latest = first
+
+    def penalised(coefficients: np.ndarray) -> Likelihood:
+        nonlocal latest
+        log, gradient, information = first if coefficients is start else model.likelihood(coefficients)
+        latest = Likelihood(
+            log - penalty * inner(coefficients, coefficients) / 2,
+            gradient - penalty * coefficients,
+            information + penalty * np.eye(len(start)),
+        )
+        return latest
+
+    coefficients = maximise(penalised, model.predict, start, kept, len(time))
+    # The last step is negligible, so the information just before it serves.
+    return CoxFit(coefficients, inverse(latest.information, kept), kept)
 
 
 def weighted_cox(
@@ -19,7 +65,7 @@ def weighted_cox(
     covariates: np.ndarray | None = None,
     confidence: float = 0.95,
 ) -> Estimate:
-    """The exposure's hazard ratio, with the standard error of its logarithm.
+    """The exposure's hazard ratio, with the robust standard error of its logarithm.
 
     `covariates` has shape (subjects, p), and the other arrays (subjects,). A subject censored at the
     time of an event is at risk of it.
@@ -84,8 +130,7 @@ class _Model:
         return Likelihood(
             inner(self.observed, fit.predictor) - inner(self.mean_weights, np.log(fit.totals)),
             np.einsum("jk,k->j", self.x, self.observed - expected),
-            np.einsum("ik,jk->ij", self.x * expected, self.x)
-            - np.einsum("ik,jk->ij", means * self.mean_weights, means),
+            (self.x * expected) @ self.x.T - (means * self.mean_weights) @ means.T,
         )
 
     def score_residuals(self, coefficients: np.ndarray, direction: np.ndarray) -> np.ndarray:

@@ -34,3 +34,13 @@ def ratio_interval(log_ratio: float, variance: float, confidence: float) -> Esti
 def p_value(found: Estimate) -> float:
     """Two-sided, against 0. NaN where the standard error is 0."""
     return math.erfc(abs(found.estimate) / found.se / math.sqrt(2)) if found.se else math.nan
+
+
+def chi_squared_tail(statistic: float, freedom: int) -> float:
+    """The chance of a larger χ², and 1 with no degrees of freedom. Loading SciPy would cost far more."""
+    if statistic <= 0 or not freedom:
+        return 1.0
+    half, odd = statistic / 2, freedom % 2
+    powers = (k + odd / 2 for k in range(freedom // 2))
+    terms = (math.exp(power * math.log(half) - half - math.lgamma(power + 1)) for power in powers)
+    return sum(terms, math.erfc(math.sqrt(half)) if odd else 0.0)

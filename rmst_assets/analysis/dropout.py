@@ -1,0 +1,131 @@
+"""Warns where being censored goes with the risk of the event, which Kaplan–Meier assumes it does not."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmst_assets.analysis.inputs import Covariate, MatchedSets, Outcomes, Subjects
+from rmst_assets.checks import Check, verdict
+from rmst_assets.stats import MatchedRmst, NotEstimableError
+from rmst_assets.stats.censoring import censoring_bias, fit_censoring
+from rmst_assets.stats.cox import CoxFit, fit_cox
+from rmst_assets.stats.intervals import chi_squared_tail
+from rmst_assets.study import Study
+from rmst_assets.wording import quoted
+
+_FALSE_ALARMS = 0.01
+_PREDICTS_EVENT = 0.01
+_FEWEST = 10
+# To matter, the bias must pass both a share of the arm's standard error and one of its time lost.
+_LEAST_IN_ERRORS, _LEAST_SHARE = 0.25, 0.01
+# A weak prior keeps the fit finite where a category has no event, or no censoring.
+_PENALTY = 0.25
+# These bound the work and the memory, whatever the cohort.
+_MOST_LEVELS, _MOST_CELLS = 20, 5_000_000
+_FIRST_YEAR, _LAST_YEAR = 1900, 2100
+
+
+@dataclass(frozen=True)
+class _Dependence:
+    covariates: list[str]
+    bias: float
+
+
+def censoring_unrelated(
+    study: Study, subjects: Subjects, sets: MatchedSets, outcomes: Outcomes, found: MatchedRmst
+) -> Check:
+    covariates, faults = (*subjects.covariates, *subjects.only_exact), []
+    for arm, rows, rmst, se in (
+        ("exposed", sets.exposed, found.rmst_exposed, found.se_exposed),
+        ("unexposed", sets.controls, found.rmst_unexposed, found.se_unexposed),
+    ):
+        try:
+            link = _dependence(covariates, outcomes, np.sort(rows), found.tau)
+        except (NotEstimableError, np.linalg.LinAlgError):
+            faults.append(f"Among the matched {arm}, the model of who is censored could not be fitted.")
+            continue
+        least = max(_LEAST_IN_ERRORS * se, _LEAST_SHARE * min(rmst, found.tau - rmst))
+        if link and abs(link.bias) > least:
+            verb = "predicts" if len(link.covariates) == 1 else "predict"
+            faults.append(
+                f"Among the matched {arm}, {quoted(link.covariates)} {verb} both the event and being "
+                f"censored before tau, which makes their RMST too {'high' if link.bias > 0 else 'low'} by "
+                f"roughly {float(f'{abs(link.bias):.2g}'):,g} {study.outcome.time_unit}."
+            )
+    if faults:
+        faults.append(
+            "Kaplan–Meier takes those who leave to be like those who stay, and matching does not mend that. "
+            "Set a smaller `tau`, before most of them leave, or use `include` to keep a group that is "
+            "followed well."
+        )
+    return verdict(
+        "censoring_unrelated",
+        "warn",
+        faults,
+        "No covariate was found to predict both the event and drop-out before tau by enough to matter.",
+    )
+
+
+def _dependence(
+    covariates: Sequence[Covariate], outcomes: Outcomes, rows: np.ndarray, tau: float
+) -> _Dependence | None:
+    """The covariates that predict both in one arm, if any do, and the bias in that arm's RMST."""
+    width = sum(min(len(each.levels), _MOST_LEVELS) if each.levels else 1 for each in covariates)
+    rows = rows[:: max(1, math.ceil(len(rows) * width / _MOST_CELLS))]
+    time, event = outcomes.time[rows], outcomes.event[rows]
+    is_lost, counted = ~event & (time < tau), event & (time <= tau)
+    if outcomes.at_study_end is not None:
+        is_lost &= ~outcomes.at_study_end[rows]
+    if min(is_lost.sum(), counted.sum()) < _FEWEST:
+        return None
+
+    columns: list[np.ndarray] = []
+    spans = {}
+    for covariate in covariates:
+        own = _columns(covariate.take(rows))
+        # Whoever enters late is followed briefly by design, so calendar time is only adjusted for.
+        if own and not _is_calendar(covariate):
+            spans[covariate.name] = slice(len(columns), len(columns) + len(own))
+        columns += own
+    if not spans:
+        return None
+    x = np.array(columns, dtype=np.float64).T
+
+    def predictors(fit: CoxFit, names: Sequence[str], level: float) -> list[str]:
+        return [name for name in names if chi_squared_tail(*fit.wald(spans[name])) < level]
+
+    leaving = fit_censoring(time, event, is_lost, x, _PENALTY)
+    if not (suspects := predictors(leaving, list(spans), _FALSE_ALARMS / (2 * len(spans)))):
+        return None
+    failing = fit_cox(time, counted, x, _PENALTY)
+    if not (both := predictors(failing, suspects, _PREDICTS_EVENT)):
+        return None
+    predictor = sum(x[:, spans[name]] @ failing.coefficients[spans[name]] for name in both)
+    risk = np.exp(np.clip(predictor, -10, 10))
+    return _Dependence(both, censoring_bias(time, event, is_lost, risk, tau))
+
+
+def _columns(covariate: Covariate) -> list[np.ndarray]:
+    """A standardised number and its flag for missing, or flags that leave out the commonest level."""
+    if covariate.levels is not None:
+        sizes = np.bincount(covariate.values + 1)
+        commonest = np.argsort(-sizes, kind="stable")[1:_MOST_LEVELS]
+        return [covariate.values == slot - 1 for slot in commonest if sizes[slot]]
+    is_missing = covariate.is_missing
+    if is_missing.all():
+        return []
+    known, flags = covariate.values[~is_missing], [is_missing] if is_missing.any() else []
+    if known.min() == known.max():
+        return flags
+    return [np.where(is_missing, 0, covariate.values - known.mean()) / known.std(), *flags]
+
+
+def _is_calendar(covariate: Covariate) -> bool:
+    """A date, or a column whose every value is a year or begins with one."""
+    if covariate.levels is None:
+        values = covariate.values
+        return covariate.is_date or not ((values < _FIRST_YEAR) | (values > _LAST_YEAR)).any()
+    return all(re.match(r"(19|20)\d\d(?!\d)", level) for level in covariate.levels)
