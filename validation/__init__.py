@@ -1,0 +1,1 @@
+"""Seeded simulations on synthetic cohorts, which give the figures in docs/validation.md."""

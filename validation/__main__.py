@@ -1,0 +1,14 @@
+"""Prints tables of docs/validation.md. Exits with status 1 where a figure misses its target."""
+
+import argparse
+import sys
+
+from validation import false_alarms, ties
+
+PARTS = {"ties": ties.report, "false-alarms": false_alarms.report}
+parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+parser.add_argument("names", nargs="+", choices=PARTS)
+parser.add_argument("--seed", type=int, default=0)
+arguments = parser.parse_args()
+met = [PARTS[name](arguments.seed) for name in arguments.names]
+sys.exit(0 if all(met) else 1)
