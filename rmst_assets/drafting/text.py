@@ -26,7 +26,8 @@ def write(profile: Profile, proposal: Proposal, data: Path, study_file: Path) ->
         ],
         _data(profile, data, study_file),
         _id(profile, proposal),
-        _exposure(profile, proposal),
+        *(_comment(f"CHECK THIS: {_printable(caution.implication)}") for caution in proposal.cautions),
+        _landmark(profile, date) if (date := proposal.exposure_date) else _exposure(profile, proposal),
         _dated_outcome(profile, proposal) if proposal.start else _timed_outcome(profile, proposal),
         _tau(profile, proposal),
         _covariates(profile, proposal),
@@ -114,9 +115,22 @@ def _id(profile: Profile, proposal: Proposal) -> Iterator[str]:
     elif proposal.id.distinct == profile.rows:
         yield _line("id:", proposal.id.name, "different in every row")
     else:
-        yield _line(
-            "id:", proposal.id.name, "repeated or missing in some rows; a study needs a row per subject"
+        yield from _comment(
+            f"CHECK THIS: the {profile.rows:,} rows have {proposal.id.distinct:,} different ids. A study "
+            "needs one row per subject: counting rows as subjects would make the interval too narrow. Keep "
+            "one row each, in the data or with a rule such as\ninclude: [{column: visit, values: [1]}]"
         )
+        yield _line("id:", proposal.id.name, "repeated or missing in some rows")
+
+
+def _landmark(profile: Profile, date: Facts) -> Iterator[str]:
+    yield from _comment(
+        "Exposed are those treated by the landmark. Time runs from then, and subjects whose follow-up "
+        "ended earlier are excluded. Choose it from the research question, before any result."
+    )
+    yield "exposure:"
+    yield _line("  date:", date.name, _found(profile, date))
+    yield _line("  landmark_days:", None, "fill in: the days from the start to the landmark")
 
 
 def _exposure(profile: Profile, proposal: Proposal) -> Iterator[str]:
@@ -145,7 +159,11 @@ def _exposure(profile: Profile, proposal: Proposal) -> Iterator[str]:
 
 def _timed_outcome(profile: Profile, proposal: Proposal) -> Iterator[str]:
     yield "outcome:"
-    yield _column(profile, "time", proposal.time, "the column with the follow-up time")
+    if proposal.time and proposal.other_time:
+        both = f"{_scalar(proposal.time.name)}, {_scalar(proposal.other_time.name)}"
+        yield _line(f"  time: [{both}]", None, "the first that is not empty")
+    else:
+        yield _column(profile, "time", proposal.time, "the column with the follow-up time")
     yield _column(profile, "event", proposal.event, "the column that says whether it ended in the event")
     if proposal.event_values:
         values = ", ".join(map(_scalar, proposal.event_values))
@@ -168,6 +186,8 @@ def _dated_outcome(profile: Profile, proposal: Proposal) -> Iterator[str]:
 
 def _tau(profile: Profile, proposal: Proposal) -> Iterator[str]:
     follow_up, unit = proposal.time.value if proposal.time else None, proposal.unit
+    if proposal.other_time:
+        follow_up = f"coalesce(({follow_up})::double, ({proposal.other_time.value})::double)"
     ends = [end.value for end in (proposal.event_date, proposal.last_seen) if end]
     if proposal.start and ends:
         follow_up, unit = f"coalesce({', '.join(ends)})::date - ({proposal.start.value})::date", "days"
@@ -180,6 +200,8 @@ def _tau(profile: Profile, proposal: Proposal) -> Iterator[str]:
                 f"\nFollow-up runs from {number(low)} to {number(high)}{f' {unit}' if unit else ''}, with a "
                 f"median of {number(median)}. Both arms must be followed up to tau."
             )
+    if proposal.exposure_date:
+        remark += " Tau counts from the landmark, and these figures from the start."
     yield from _comment(remark)
     yield "tau:"
 
@@ -190,10 +212,15 @@ def _covariates(profile: Profile, proposal: Proposal) -> Iterator[str]:
         "measured: take out any that came later, or that the exposure may have changed, since matching on it "
         "biases the estimate."
     )
+    if not proposal.has_outcome:
+        yield from _comment(
+            "No whole outcome was found, so any of these may be part of it. Take the # off those that are "
+            "confounders."
+        )
     yield "covariates:"
     kept = [column for column, objection in proposal.others if not objection]
     for column in kept:
-        yield _line("  -", column.name, _found(profile, column))
+        yield _line("  -" if proposal.has_outcome else "  # -", column.name, _found(profile, column))
     for column, objection in proposal.others:
         if objection:
             is_private = "identifier" in objection or not column.distinct

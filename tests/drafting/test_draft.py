@@ -131,3 +131,104 @@ def test_a_death_flag_that_contradicts_the_death_dates_is_pointed_out(tmp_path):
     frame = cohort(200).drop(columns="months").assign(index_date="2020-01-01", last_contact="2021-01-01")
     frame["death_date"] = np.where(frame.died.cumsum() * frame.died > 7, "2020-06-01", "")
     assert "it marks 7 events that have no date" in draft(tmp_path, frame)
+
+
+def dated(n=200):
+    start = pd.Timestamp("2015-01-13") + pd.to_timedelta(np.arange(n), "D")
+    frame = cohort(n).assign(diagnosis_date=start, last_contact=start + pd.Timedelta(days=900))
+    frame["death_date"] = frame.last_contact.where(frame.pop("died") == 1)
+    return frame.drop(columns="months")
+
+
+def prose(text):
+    return text.replace("\n# ", " ")
+
+
+@pytest.mark.parametrize(
+    ("row", "person", "rows_each"),
+    [("record_id", "person_id", 2), ("id", "PatientID", 30), ("rownames", "id", 2), ("visit_id", "MRN", 3)],
+)
+def test_the_person_is_the_subject_though_another_id_is_unique(tmp_path, row, person, rows_each):
+    frame = cohort(600).drop(columns="id")
+    frame.insert(0, row, range(600))
+    frame[person] = frame[row] // rows_each
+    text = draft(tmp_path, frame)
+    study = completed(tmp_path, text)
+    assert (study.id, study.covariates) == (person, ("age", "sex"))
+    assert f"the 600 rows have {600 // rows_each} different ids" in text
+
+
+@pytest.mark.parametrize("dead_have_both", [False, True])
+@pytest.mark.parametrize("pair", [("days_to_death", "days_to_last_follow_up"), ("event_time", "censor_time")])
+def test_a_time_for_events_and_a_time_for_the_rest_are_both_used(tmp_path, pair, dead_have_both):
+    frame = cohort(200)
+    time, died = frame.pop("months"), frame.died == 1
+    frame["days_to_birth"] = -365 * frame.pop("age")
+    frame[pair[1]] = time.where(~died, time / 2 if dead_have_both else np.nan)
+    frame[pair[0]] = time.where(died)
+    text = draft(tmp_path, frame)
+    assert completed(tmp_path, text).outcome.time == pair
+    assert f"median of {time.median():g}" in prose(text)
+
+
+def test_the_time_of_another_event_is_not_joined_to_the_follow_up(tmp_path):
+    frame = cohort(200)
+    frame["relapse_time"] = (frame.months / 2).where(frame.index % 2 == 0)
+    frame = frame.rename(columns={"months": "futime"})
+    assert completed(tmp_path, draft(tmp_path, frame)).outcome.time == "futime"
+
+
+@pytest.mark.parametrize("name", ["treatment_start_date", "transplant_date", "first_rx"])
+def test_a_treatment_date_after_the_start_drafts_a_landmark_design(tmp_path, name):
+    frame = dated()
+    frame.insert(1, name, (frame.diagnosis_date + pd.Timedelta(days=40)).where(frame.treated == 1))
+    text = draft(tmp_path, frame)
+    assert f"{name} is after diagnosis_date in {frame.treated.sum()} of the rows" in prose(text)
+    study = completed(tmp_path, text.replace("  landmark_days: ", "  landmark_days: 90 "))
+    assert (study.exposure.date, study.outcome.start) == (name, "diagnosis_date")
+    assert study.covariates == ("age", "sex")
+
+
+def test_the_date_of_another_treatment_is_explained_and_leaves_the_exposure_alone(tmp_path):
+    frame = dated()
+    text = draft(tmp_path, frame.assign(surgery_date=frame.diagnosis_date.shift(-9).where(frame.sex == "F")))
+    assert "surgery_date is after diagnosis_date" in text
+    assert completed(tmp_path, text).exposure.column == "treated"
+
+
+def test_a_treatment_date_that_is_never_after_the_start_needs_no_landmark(tmp_path):
+    frame = dated()
+    text = draft(tmp_path, frame.assign(treatment_date=frame.diagnosis_date.where(frame.treated == 1)))
+    assert "landmark" not in text
+    assert completed(tmp_path, text).exposure.column == "treated"
+
+
+@pytest.mark.parametrize(
+    ("name", "low", "high", "said"),
+    [
+        ("entry_time", 0, 5, "Delayed entry is not supported"),
+        ("tstart", 0, 5, "Delayed entry is not supported"),
+        ("days_to_treatment", 0, 90, "Use a landmark design"),
+        ("sampling_weight", 30, 90, "Weights are not supported"),
+        ("WTMEC2YR", 900, 90_000, "Weights are not supported"),
+        ("weight", 0.5, 9, "Weights are not supported"),
+        ("weight", 45, 130, None),
+        ("birth_weight", 0.5, 5, None),
+        ("age_at_entry", 40, 80, None),
+        ("entry_year", 1990, 2020, None),
+    ],
+)
+def test_entry_times_and_sampling_weights_are_explained_and_no_covariates(tmp_path, name, low, high, said):
+    frame = cohort(200)
+    frame[name] = np.random.default_rng(5).uniform(low, high, 200).round(1)
+    text = draft(tmp_path, frame)
+    study = completed(tmp_path, text)
+    assert study.outcome.time == "months"
+    assert (name in study.covariates) == (said is None) == ("CHECK THIS" not in text)
+    assert said is None or said in prose(text)
+
+
+def test_with_no_outcome_found_no_covariate_is_active(tmp_path):
+    text = draft(tmp_path, cohort(200).rename(columns={"months": "t1", "died": "d1"}))
+    assert yaml.safe_load(text)["covariates"] is None
+    assert "\n  # - age " in text
