@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from rmst_assets.errors import SourceError
-from rmst_assets.sources import sql
+from rmst_assets.sources import periods, sql
+from rmst_assets.sources.landed import LandedColumn
 from rmst_assets.sources.table import Table
 
 ISO = "%Y-%m-%d"
-# Day 0 of each program's count. Excel's is right from March 1900, after its leap day that never was.
-_ORIGINS = {"excel": "1899-12-30", "excel1904": "1904-01-01", "sas": "1960-01-01", "stata": "1960-01-01"}
 _SERIAL = r"-?\d{1,6}([.,]\d+)?"
 _TIME = r"(T|,? +|:)\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?( ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?))?$"
 _CLOCK = re.compile(r"(\D+)0:0(:0)?([.,]0)?( ?[AaPp][Mm])?(.*)")
@@ -38,6 +37,25 @@ def is_date(cell: str) -> bool:
     """Whether a cell is a date in some order of day and month."""
     found = _spelling(re.sub(_TIME, "", cell), "", 1)
     return bool(found and (found.dates or "" in found.formats))
+
+
+def fills(table: Table, alias: str, skipped: list[str], *, are_numbers: bool) -> bool:
+    """Whether a column of unknown kind holds dates. Numbers do only if every one is a day, as YYYYMMDD."""
+    cells = f"from {table.relation} where {alias} not in ({sql.literals(['', *skipped])})"
+    declared = periods.declared_format(table)
+    if are_numbers:
+        compact = declared if declared and re.fullmatch("(%[Ymd]){2,3}", declared) else "%Y%m%d"
+        size = len(date(2000, 1, 1).strftime(compact))
+        is_day = (
+            f"strlen({alias}) = {size} and year(try_strptime({alias}, '{compact}')) between 1900 and 2100"
+        )
+        other = table.query(f"select 1 {cells} and ({is_day}) is not true limit 1")
+        return not other and bool(table.query(f"select 1 {cells} limit 1"))
+    fits = f"try_strptime({alias}, {sql.literal(declared)}) is not null" if declared else "false"
+    sample = table.query(
+        f"select {alias}, {fits} from (select distinct {alias} {cells}) order by hash({alias}) limit 200"
+    )
+    return sum(not cell.isdigit() and (fit or is_date(cell)) for cell, fit in sample) * 2 > len(sample)
 
 
 @dataclass
@@ -126,17 +144,21 @@ def _named_format(day: str) -> str | None:
     return "".join(pieces)
 
 
-def decide(table: Table, names: dict[str, str], others: Sequence[int]) -> dict[str, tuple[str, ...]]:
+def decide(
+    table: Table, columns: dict[str, LandedColumn], others: Sequence[int]
+) -> dict[str, tuple[str, ...]]:
     """The formats of each column, by alias, that has more than plain YYYY-MM-DD in it.
 
-    `names` has each alias's name in the header. The columns at `others` are not landed, and are read only
-    where these leave the order of day and month open.
+    The columns at `others` are not landed, and are read only where these leave the order of day and month
+    open.
     """
-    declared = table.source.date_format
-    if declared and declared.lower() in _ORIGINS:
-        _count_from(table, names, _ORIGINS[declared.lower()])
-        declared = None
-    declared = declared and _strptime_format(declared)
+    names = {alias: column.name for alias, column in columns.items()}
+    if origin := periods.ORIGINS.get((table.source.date_format or "").lower()):
+        for column in columns.values():
+            _count_from(table, column, origin)
+    declared = periods.declared_format(table)
+    if declared and "%d" not in declared:
+        declared = None  # such dates have been given a day by now
     found = {alias: _spellings(table, table.relation, alias) for alias in names}
     order = _declared_order(declared) if declared else _order(table, found, names, others)
     formats = {}
@@ -152,42 +174,16 @@ def decide(table: Table, names: dict[str, str], others: Sequence[int]) -> dict[s
         # %Y would take a two-digit year as the year 20, so %y goes first.
         chosen = sorted(counts, key=lambda f: ("%y" not in f, -counts[f], f))
         formats[alias] = tuple(chosen) or (ISO,)
-        _refuse_traps(table, alias, names[alias], formats[alias], spellings, is_declared=bool(declared))
+        _refuse_traps(table, columns[alias], formats[alias], spellings, is_declared=bool(declared))
     return formats
 
 
-def _count_from(table: Table, aliases: Iterable[str], origin: str) -> None:
-    for alias in aliases:
-        days = f"cast(floor(cast(replace({alias}, ',', '.') as double)) as integer)"
-        table.query(
-            f"update {table.relation} set {alias} = cast(date '{origin}' + {days} as varchar) "
-            f"where regexp_full_match({alias}, '{_SERIAL}') "
-            f"and {alias} not in ({sql.literals(['', *(table.source.na_values or ())])})"
-        )
-
-
-def _strptime_format(declared: str) -> str:
-    written = declared
-    if "%" not in declared:
-        codes = {
-            "yyyy": "%Y",
-            "yy": "%y",
-            "mmm": "%b",
-            "mon": "%b",
-            "mm": "%m",
-            "dd": "%d",
-            "m": "%m",
-            "d": "%d",
-        }
-        declared = re.sub("|".join(codes), lambda found: codes[found[0]], declared.lower())
-    used = re.findall("%-?(.?)", declared)
-    counts = [sum(code in group for code in used) for group in ("Yy", "mbB", "d")]
-    if counts != [1, 1, 1] or not set(used) <= set("YymbBdaAHIMSpf"):
-        raise SourceError(
-            f"`date_format` is '{written}', which does not say where the day, month and year are. Write it "
-            "like '%d/%m/%Y', '%m/%d/%y' or '%d%b%Y'; for a count of days, write `excel`, `sas` or `stata`."
-        )
-    return declared.replace("%-", "%")
+def _count_from(table: Table, column: LandedColumn, origin: str) -> None:
+    periods.refuse_undeclared(table, column)
+    alias = column.alias
+    days = f"cast(floor(cast(replace({alias}, ',', '.') as double)) as integer)"
+    is_count = f"regexp_full_match({alias}, '{_SERIAL}') and {periods.is_filled(column)}"
+    table.rewrite(alias, f"cast(date '{origin}' + {days} as varchar)", is_count)
 
 
 def _declared_order(declared: str) -> str:
@@ -266,21 +262,18 @@ def _unused_dates(table: Table, positions: Sequence[int]) -> list[_Spelling]:
 
 def _refuse_traps(
     table: Table,
-    alias: str,
-    name: str,
+    column: LandedColumn,
     formats: tuple[str, ...],
     found: list[_Spelling],
     *,
     is_declared: bool,
 ) -> None:
     """Stop where the formats would read a column without complaint, and wrongly; or not at all."""
+    alias, name = column.alias, column.name
     if short := [f for f in formats if "%y" in f]:
         read = f"cast(try_strptime({alias}, [{sql.literals(short)}]) as date)"
         if place := table.where(f"{read} > date '{date.today()}'"):
-            raise SourceError(
-                f"{place}: a two-digit year in '{name}' would fall in the future, so its century is unknown. "
-                "Export the dates with four-digit years."
-            )
+            raise periods.unknown_century(place, name)
     compact = [f for f in formats if re.fullmatch("(%[Yymd]){3}", f)]
     if compact:
         size = 6 if "%y" in compact[0] else 8
@@ -291,10 +284,9 @@ def _refuse_traps(
                 "Export the column as text, or as YYYY-MM-DD."
             )
     if not found and not is_declared:
-        markers = sql.literals(["", *(table.source.na_values or ())])
-        if place := table.where(
-            rf"regexp_full_match({alias}, '{_SERIAL}|\d{{8}}') and {alias} not in ({markers})"
-        ):
+        periods.refuse_undeclared(table, column)
+        is_number = rf"regexp_full_match({alias}, '{_SERIAL}|\d{{8}}')"
+        if place := table.where(f"{is_number} and {periods.is_filled(column)}"):
             raise SourceError(
                 f"{place}: '{name}' has numbers where dates should be. Under `data`, set `date_format` to "
                 "`excel`, `sas` or `stata` if they count days as that program does, or to a format such as "

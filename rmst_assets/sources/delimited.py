@@ -21,6 +21,10 @@ from rmst_assets.study import Source
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_MARKUP = re.compile(
+    r"<(!doctype|!--|\?xml|(html|head|body|meta|style|table|div|link|title|h\d|p|br)[\s>/])|mime-version:",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -29,9 +33,10 @@ class _Layout:
     path: Path  # UTF-8
     delimiter: str
     header: grid.Row
-    header_row: int
+    found: grid.Header
     lines_above: int  # above the header; a title's cell may span lines
     width: int  # of the data rows, which differs from the header's where only one ends in a delimiter
+    has_row_names: bool = False  # R writes them first in each row, and gives them no place in the header
 
 
 def read(file: File, source: Source, wanted: frozenset[str]) -> Part:
@@ -41,19 +46,25 @@ def read(file: File, source: Source, wanted: frozenset[str]) -> Part:
     is_terminated, last_line = _trim_end(layout)
     last_row = next(csv.reader([last_line], delimiter=layout.delimiter), [])
     lines, is_padded = _survey(layout)
-    if lines is not None and layout.width == len(layout.header) and not grid.may_be_note(last_row):
+    if (
+        lines is not None
+        and not layout.has_row_names
+        and layout.width == len(layout.header)
+        and not grid.may_be_note(last_row)
+    ):
         part = grid.text_part(
             file.name, layout.header, _from_header(layout), layout.delimiter, is_padded=is_padded
         )
-        part.stretches = [Stretch(file.name, 1, layout.header_row + 1)]
+        part.stretches = [Stretch(file.name, 1, layout.found.row + 1)]
         part.last_row = last_row
         part.lines = lines + (not is_terminated)
         part.explain = lambda: _check(layout)
     else:
         part = _tidy(layout)
     part.may_be_cut = not is_terminated and not last_line.endswith('"') and part.last_row == last_row
+    part.names_found, part.names_beside = layout.found.names_found, layout.found.names_beside
     shown = {"\t": "tab", " ": "space"}.get(layout.delimiter, layout.delimiter)
-    guesses = {"format": "text", "encoding": encoding, "delimiter": shown, "header_row": layout.header_row}
+    guesses = {"format": "text", "encoding": encoding, "delimiter": shown, "header_row": layout.found.row}
     part.guesses = guesses | part.guesses | ({} if is_terminated else {"last_row_has_line_end": False})
     return part
 
@@ -81,6 +92,11 @@ def _layout(name: str, path: Path, source: Source, wanted: frozenset[str]) -> _L
     head = list(islice(_lines(name, path), min(source.header_row or 0, 10**5) + MAX_HEADER_ROW + 1))
     if not "".join(head).strip(BLANKS):
         raise SourceError(f"{name} is empty. Was the extract cut short, or is it still being written?")
+    if _MARKUP.match("".join(head).lstrip(BLANKS)):
+        raise SourceError(
+            f"{name} is an HTML or XML page, whatever its name says. Open it in a spreadsheet program, and "
+            "save it as .xlsx or CSV."
+        )
     best: tuple[tuple[int, bool, int], _Layout] | None = None
     candidates = _candidates(source, head[0])
     for delimiter in candidates:
@@ -96,17 +112,37 @@ def _layout(name: str, path: Path, source: Source, wanted: frozenset[str]) -> _L
         first = next((row for row in below if not grid.may_be_note(row)), header)
         excess = header[len(first) :] + first[len(header) :]
         width = len(first) if grid.is_blank(excess) else len(header)
+        has_row_names = _has_row_names(header, below, head[ends[found.row - 1] :], delimiter)
+        if has_row_names:
+            header, width = ["", *header], len(header) + 1
         fits = width > 1 and sum(len(row) == width for row in below) * 2 >= len(below)
         # Decimal commas split the rows of a semicolon file evenly too, but into no row of names.
         names = sum(any(c.isalpha() for c in cell) for cell in header) if found.row == 1 or fits else 0
         score = (found.names_found, fits, names)
         if best is None or score > best[0]:
             lines_above = ends[found.row - 2] if found.row > 1 else 0
-            best = score, _Layout(name, path, delimiter, header, found.row, lines_above, width)
+            best = score, _Layout(name, path, delimiter, header, found, lines_above, width, has_row_names)
     if best is None:
         cause = f"row {source.header_row}, which `header_row` names" if source.header_row else "its top rows"
         raise SourceError(f"{name} has no column names in {cause}.")
     return best[1]
+
+
+def _has_row_names(header: grid.Row, below: list[grid.Row], lines: list[str], delimiter: str) -> bool:
+    """Whether R's write.table wrote this. A last column with no name looks much the same, and reading that
+    as row names would shift every column, so R's other habits must show too.
+    """
+    longer = [row for row in below if len(row) == len(header) + 1]
+    if len(longer) < max(len(below) * 0.9, 2) or not any(row[-1] for row in longer):
+        return False
+    names = [row[0] for row in longer]
+    if len(set(names)) < len(names):
+        return False
+    if lines[0].startswith('"'):
+        # R quotes a row's name even where it is a number, and no other number.
+        return names[0].isdigit() and not all(f'"{cell}"' in lines[0] for cell in below[0])
+    counts_up = names == [str(n) for n in range(1, len(names) + 1)]
+    return delimiter in " \t" and counts_up and len({row[1] for row in longer}) == len(longer)
 
 
 def _trim_end(layout: _Layout) -> tuple[bool, str]:
@@ -170,20 +206,23 @@ def _tidy(layout: _Layout) -> Part:
 def _check(layout: _Layout) -> None:
     for number, row in _rows(layout):
         if len(row) != layout.width:
-            raise grid.ragged(layout.name, number, len(row), layout.width)
+            raise grid.ragged(layout.name, number, row, layout.width)
 
 
 def _rows(layout: _Layout) -> Iterator[tuple[int, grid.Row]]:
     """The rows below the header, each with its number."""
     name, named = layout.name, len(layout.header)
     lines: Iterable[str] = islice(_lines(name, layout.path), layout.lines_above, None)
+    if layout.has_row_names or layout.delimiter == " ":
+        # R puts a backslash before a quote inside a cell.
+        lines = (line.replace('\\"', '""') for line in lines)
     if layout.delimiter == " ":
         lines = (line.strip(" \r\n") + "\n" for line in lines)
     else:
         after_quote = re.compile(f'" +(?={re.escape(layout.delimiter)}|\r?$)')
         lines = (after_quote.sub('"', line) if '" ' in line else line for line in lines)
     reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
-    number, line = layout.header_row - 1, 0
+    number, line = layout.found.row - 1, 0
     try:
         for row in reader:
             number, spans_lines, line = number + 1, reader.line_num > line + 1, reader.line_num
@@ -193,8 +232,8 @@ def _rows(layout: _Layout) -> Iterator[tuple[int, grid.Row]]:
                     'quote, or put the cell in quotes and write its own quote twice ("").'
                 )
             if len(row) > named and not grid.is_blank(row[named:]):
-                raise grid.ragged(name, number, len(row), named)
-            if number > layout.header_row:
+                raise grid.ragged(name, number, row, named)
+            if number > layout.found.row:
                 yield number, row
     except csv.Error as error:
         if "field limit" in str(error):

@@ -20,6 +20,12 @@ _LEGACY = "windows-1252"
 # What Windows-1252 text all but never has: UTF-8's accents and punctuation, or the four non-ASCII bytes
 # in a row of Cyrillic, Greek or Chinese words.
 _NOT_LEGACY = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]|[\x81-\x84\x88-\x8f\xa1-\xff]{4}")
+# Windows-1250 shows in Polish and Slovak letters that would be ³, ¹, ¿ or ¾ inside a word, in a Czech ě
+# that would be an ì inside one, and in š or ž in one word with what would be è, ø, ù or æ.
+_CENTRAL_EUROPEAN = re.compile(
+    rb"[\xb3\xb9\xbe\xbf\x9f\xec](?<=[A-Za-z].)[a-z]|[\x8d\x8f\x9d]"
+    rb"|[\x8a\x8e\x9a\x9e][a-z\xe1\xed]*[\xe6\xe8\xec\xf8\xf9]|[\xc8\xd8\xe8\xf8][a-z\xe1\xed]*[\x9a\x9e]"
+)
 
 
 def codec(name: str) -> str:
@@ -52,7 +58,8 @@ def as_utf8(file: File, declared: str | None) -> tuple[Path, str]:
                 return file.path, encoding
         except UnicodeDecodeError:
             if not (declared or marked or any(_NOT_LEGACY.search(chunk) for chunk in _chunks(file))):
-                encoding = _LEGACY
+                is_central = any(_CENTRAL_EUROPEAN.search(chunk) for chunk in _chunks(file))
+                encoding = "windows-1250" if is_central else _LEGACY
     return _recoded(file, encoding), encoding
 
 
@@ -106,7 +113,8 @@ def _recoded(file: File, encoding: str) -> Path:
             line += error.object[: error.start].decode(encoding, "replace").count("\n")
         raise SourceError(
             f"{file.name}, line {line}: this is not {encoding} text. Name its `encoding` under `data`, "
-            "or save it as UTF-8. It may also be cut off, or mix two encodings."
+            "such as windows-1250 for Central Europe, or save it as UTF-8. "
+            "It may also be cut off, or mix two encodings."
         ) from None
     return target
 

@@ -1,63 +1,57 @@
 """Excel and OpenDocument workbooks."""
 
-import posixpath
-import re
+import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
 from datetime import date, datetime
-from itertools import islice
+from itertools import chain, islice, repeat
 from typing import Any
 from xml.etree import ElementTree
+from xml.parsers.expat import ExpatError
 
 import python_calamine as calamine
 
 from rmst_assets.errors import SourceError
-from rmst_assets.sources import grid
-from rmst_assets.sources.files import CHUNK_BYTES, File
-from rmst_assets.sources.limits import MAX_EXPANSION, MAX_HEADER_ROW, MAX_SHEET_CELLS, most_expanded
+from rmst_assets.sources import grid, workbooks
+from rmst_assets.sources.files import File
+from rmst_assets.sources.limits import MAX_HEADER_ROW
 from rmst_assets.sources.names import folded
 from rmst_assets.sources.part import Part
 from rmst_assets.study import Source
 from rmst_assets.wording import nearest, quoted
 
 _EXACT_BELOW = 1e15  # Excel keeps 15 digits
-_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="(?:[A-Z]+\d+:)?([A-Z]+)(\d+)"')
-_FILLED = re.compile(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
-_ERROR = re.compile(rb'<(?:\w+:)?c (?=[^>]*t="e")[^>]*?r="([A-Z]+)(\d+)".*?v>(#[^<]*)<', re.DOTALL)
-_UNCALCULATED = re.compile(
-    rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
-)
 
 
 def read(file: File, source: Source, wanted: frozenset[str]) -> Part:
     try:
-        members = _sheet_members(file)
+        survey = workbooks.survey(file)
         with file.path.open("rb") as stream:
             book = calamine.CalamineWorkbook.from_filelike(stream)
-        name, header, sheet = _choose(file, book, members, source, wanted)
-        faults = _faults(file, members[name]) if name in members else {}
+        name, header, sheet = _choose(file, book, survey, source, wanted)
+        faults = survey.faults(name)
     except (
         calamine.CalamineError,
         zipfile.BadZipFile,
         zlib.error,
         ElementTree.ParseError,
-        KeyError,
+        ExpatError,
+        struct.error,
+        LookupError,
+        ValueError,
         EOFError,
     ):
         raise SourceError(
             f"{file.name} cannot be opened as a workbook: it is cut off, has a password, or is another kind "
-            "of file. Save it again as .xlsx; if it is a zip archive, unpack it."
+            "of file. Save it again as .xlsx."
         ) from None
     fractional: set[int] = set()
     too_long: set[int] = set()
 
     def rows() -> Iterator[tuple[int, grid.Row]]:
-        for number, cells in enumerate(_cells(sheet), 1):
+        for number, cells in enumerate(_cells(sheet, faults), 1):
             row = [cell if type(cell) is str else _text(cell) for cell in cells]
-            for at, fault in faults.get(number, {}).items():
-                if at < len(row):
-                    row[at] = fault
             if number > header.row:
                 for at, cell in enumerate(cells):
                     if type(cell) is float and not cell.is_integer():
@@ -71,18 +65,25 @@ def read(file: File, source: Source, wanted: frozenset[str]) -> Part:
     _, names = next(numbered)
     part = grid.tidy_part(file.name, names, numbered, len(names), file.path.with_suffix(".tidy"))
     part.guesses = {"format": "excel", "sheet": name, "header_row": header.row} | part.guesses
+    part.names_found, part.names_beside = header.names_found, header.names_beside
     part.typed_numbers = fractional
     # Long ids that are text in the sheet have all their digits.
     part.exact_below = dict.fromkeys(too_long, _EXACT_BELOW)
     return part
 
 
-def _cells(sheet: Any) -> Iterator[list[Any]]:
-    """The sheet's rows from cell A1."""
+def _cells(sheet: Any, faults: workbooks.Faults) -> Iterator[list[Any]]:
+    """The sheet's rows from cell A1, with their errors, which may lie beyond all that the reader saw."""
     if sheet.start is None:
         return
-    for row in sheet.iter_rows():
-        yield [""] * (sheet.end[1] + 1 - len(row)) + row
+    seen = sheet.end[1] + 1
+    width = max([seen, *(at + 1 for cells in faults.values() for at in cells)])
+    below = repeat(list[Any](), max(faults, default=0) - sheet.end[0] - 1)
+    for number, cells in enumerate(chain(sheet.iter_rows(), below), 1):
+        row = [""] * (seen - len(cells)) + cells + [""] * (width - seen)
+        for at, fault in faults.get(number, {}).items():
+            row[at] = fault
+        yield row
 
 
 def _text(cell: Any) -> str:
@@ -96,7 +97,7 @@ def _text(cell: Any) -> str:
 
 
 def _choose(
-    file: File, book: Any, members: dict[str, str], source: Source, wanted: frozenset[str]
+    file: File, book: Any, survey: workbooks.Survey, source: Source, wanted: frozenset[str]
 ) -> tuple[str, grid.Header, Any]:
     """The sheet that the study names, or the only one that has its columns; and that sheet's header."""
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == calamine.SheetTypeEnum.WorkSheet]
@@ -111,10 +112,9 @@ def _choose(
             )
     found = []
     for name in names:
-        if name in members:
-            _check_size(file, name, members[name])
+        survey.check_size(name)
         sheet = book.get_sheet_by_name(name)
-        top = islice(_cells(sheet), max(source.header_row or 0, MAX_HEADER_ROW))
+        top = islice(_cells(sheet, {}), max(source.header_row or 0, MAX_HEADER_ROW))
         if header := grid.find_header([[_text(c) for c in row] for row in top], wanted, source.header_row):
             found.append((name, header, sheet))
     if not found:
@@ -128,70 +128,3 @@ def _choose(
             "Name one with `sheet` under `data`, or with --sheet for `rmst init`."
         )
     return found[0]
-
-
-def _sheet_members(file: File) -> dict[str, str]:
-    """Where in an .xlsx archive each sheet is; nothing for other workbooks."""
-    with file.path.open("rb") as stream:
-        if stream.read(2) != b"PK":
-            return {}
-    with zipfile.ZipFile(file.path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > most_expanded(file.path.stat().st_size):
-            raise SourceError(
-                f"{file.name} unpacks to over {MAX_EXPANSION} times its size, the limit. Save it as CSV."
-            )
-        if "xl/workbook.xml" not in archive.namelist():
-            return {}
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        targets = {link.get("Id"): link.get("Target", "") for link in links}
-        return {
-            sheet.attrib["name"]: posixpath.normpath(posixpath.join("/xl", targets[value])).lstrip("/")
-            for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-            for key, value in sheet.attrib.items()
-            if key.endswith("}id") and targets.get(value)
-        }
-
-
-def _blocks(file: File, member: str) -> Iterator[bytes]:
-    """A sheet's XML, cut between rows."""
-    rest = b""
-    with zipfile.ZipFile(file.path) as archive, archive.open(member) as stream:
-        while chunk := stream.read(CHUNK_BYTES):
-            block, end, rest = (rest + chunk).rpartition(b"row>")
-            yield block + end
-
-
-def _column(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**n for n, letter in enumerate(reversed(letters)))
-
-
-def _check_size(file: File, name: str, member: str) -> None:
-    """A sheet is read as a rectangle, so one stray cell far from the table would take all the memory."""
-    rows = columns = 0
-    for block in _blocks(file, member):
-        stated = _DIMENSION.search(block, 0, 4096)
-        if stated and 1 < _column(stated[1]) * int(stated[2]) <= MAX_SHEET_CELLS:
-            return
-        if cells := _FILLED.findall(block):
-            rows = max(rows, int(cells[-1][1]))
-            columns = max(columns, *map(_column, {letters for letters, _ in cells}))
-        if rows * columns > MAX_SHEET_CELLS:
-            raise SourceError(
-                f"The sheet '{name}' of {file.name} spans over {MAX_SHEET_CELLS:,} cells, the limit. "
-                "Delete stray cells far from the table, or save it as CSV."
-            )
-
-
-def _faults(file: File, member: str) -> dict[int, dict[int, str]]:
-    """Errors such as #VALUE!, and formulas with no result, by row and column.
-
-    The reader gives these as empty cells, which would turn a failed date of death into a survivor.
-    """
-    faults: dict[int, dict[int, str]] = {}
-    for block in _blocks(file, member):
-        found = _ERROR.findall(block) if b't="e"' in block else []
-        if b"</f>" in block:
-            found += [(letters, row, b"#UNCALCULATED!") for letters, row in _UNCALCULATED.findall(block)]
-        for letters, row, fault in found:
-            faults.setdefault(int(row), {})[_column(letters) - 1] = fault.decode(errors="replace")
-    return faults

@@ -5,6 +5,7 @@ import hashlib
 import os
 import stat
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from rmst_assets.sources.limits import MAX_FILES
 from rmst_assets.wording import nearest
 
 CHUNK_BYTES = 1 << 22
+SQLITE = b"SQLite format 3\0"
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart", "~")
 
 
@@ -80,10 +82,23 @@ def chunks(file: File) -> Iterator[bytes]:
     """A source's bytes. Only a failure to read them becomes a `SourceError`."""
     try:
         with file.path.open("rb") as stream:
+            if stream.peek(len(SQLITE)).startswith(SQLITE):
+                _refuse_open_database(file)
             while chunk := stream.read(CHUNK_BYTES):
                 yield chunk
     except OSError as error:
         raise _unreadable(file.name, error) from None
+
+
+def _refuse_open_database(file: File) -> None:
+    """SQLite keeps its latest changes in a file beside the database, which a copy would miss."""
+    for suffix in ("-wal", "-journal"):
+        with suppress(FileNotFoundError), Path(f"{file.path.resolve()}{suffix}").open("rb") as log:
+            if any(log.read(8)):
+                raise SourceError(
+                    f"{file.name} has changes that are still in its {suffix} file. Close the program that "
+                    "writes it, or open it in SQLite and run `VACUUM INTO` for a copy to read."
+                )
 
 
 def _unreadable(name: str, error: OSError) -> SourceError:

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from rmst_assets.errors import SourceError
@@ -15,6 +15,15 @@ from rmst_assets.sources.part import Part, check_width
 
 Row = list[str]
 _MARKED_NOTE = re.compile(r"[#*(]|\w[\w ]*:\s")
+# What a row of totals starts with. The second kind may as well be a name or a region.
+TOTAL = (
+    r"((grand |sub)?totals?|totale|totaal|sum|summe|somme|gesamt|mean|average|avg|median|count|all"
+    r"|mittelwert|moyenne)( ?[(±].*)?:?"
+)
+STATISTIC = (
+    r"(n|sd|se|iqr|range|min(imum)?|max(imum)?|variance|std?\.? ?(dev\w*\.?)?|standard \w+|missing"
+    r"|(mean|median|average|total) \w+):?"
+)
 _WORD = re.compile(r"[^\W\d]{2}")
 
 
@@ -25,6 +34,7 @@ class Header:
     names_found: int  # of those that the study asks for
     width: int
     row: int  # from 1
+    names_beside: frozenset[str] = field(compare=False)  # those in the next row up or down instead
 
 
 def find_header(rows: Sequence[Row], wanted: frozenset[str], header_row: int | None) -> Header | None:
@@ -40,7 +50,8 @@ def find_header(rows: Sequence[Row], wanted: frozenset[str], header_row: int | N
     widths = sorted(len(filled[n]) for n in candidates)
     usual = widths[len(widths) * 3 // 4]
     row = next(n for n in candidates if len(filled[n]) >= max(usual * 0.7, min(usual, 2)))
-    return Header(most, min(len(filled[row]), usual), row)
+    beside = wanted.intersection(folded(cell) for cells in rows[max(row - 2, 0) : row + 1] for cell in cells)
+    return Header(most, min(len(filled[row]), usual), row, beside.difference(map(folded, filled[row])))
 
 
 def is_blank(row: Row) -> bool:
@@ -101,7 +112,7 @@ def tidy_part(name: str, header: Row, rows: Iterable[tuple[int, Row]], width: in
                 continue
             for at, cells in (*notes, (number, row)):
                 if len(cells) != width:
-                    raise ragged(name, at, len(cells), width)
+                    raise ragged(name, at, cells, width)
                 count, last = count + 1, at
                 _extend(stretches, name, count, at)
                 writer.writerow(cells)
@@ -127,11 +138,22 @@ def _extend(stretches: list[Stretch], name: str, row_number: int, file_row: int)
     stretches.append(Stretch(name, row_number, file_row))
 
 
-def ragged(name: str, row: int, cells: int, width: int) -> SourceError:
+def totals(place: str) -> SourceError:
+    return SourceError(
+        f"{place} looks like a row of totals or other statistics, not a subject. "
+        "Delete such rows from the file."
+    )
+
+
+def ragged(name: str, row: int, content: Row, width: int) -> SourceError:
+    cells = len(content)
+    if cells < width and re.fullmatch(TOTAL, content[0].strip(sql.BLANKS), re.IGNORECASE):
+        return totals(f"{name}, row {row}")
     cause = (
         "The file may be cut off, or still being written; export it again."
         if cells < width
-        else "A cell with the delimiter in it needs quotes, and every column needs a name."
+        else "A cell with the delimiter in it needs quotes, and every column needs a name, even "
+        "one of R's row names."
     )
     return SourceError(
         f"{name}, row {row} has {cells} cell{'s' * (cells != 1)} where the header has {width}. {cause} "

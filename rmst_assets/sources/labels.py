@@ -28,31 +28,34 @@ def of_column(table: Table, position: int) -> dict[str, str]:
     }
 
 
-def declared_missing(table: Table, labels: Mapping[str, str]) -> list[str]:
+def declared_missing(table: Table, position: int, labels: Mapping[str, str]) -> list[str]:
     """The codes that `na_values` names, by code or by label."""
-    markers = {marker.casefold() for marker in table.source.na_values or ()}
+    markers = {marker.casefold() for marker in table.na_values(position) or ()}
     return [code for code, label in labels.items() if markers & {code.casefold(), label.casefold()}]
 
 
-def in_use(table: Table, alias: str, labels: Mapping[str, str]) -> tuple[list[str], int]:
+def in_use(table: Table, alias: str, position: int, labels: Mapping[str, str]) -> tuple[list[str], int]:
     """The labelled codes that occur and are not missing, and the number of distinct values with no label."""
     codes = sql.literals(labels)
     ((used, unlabelled),) = table.query(
         f"select list(distinct {alias}) filter ({alias} in ({codes})), "
         f"count(distinct {alias}) filter ({alias} not in ({codes})) from {table.relation}"
     )
-    return sorted(set(used or ()) - set(declared_missing(table, labels))), unlabelled
+    return sorted(set(used or ()) - set(declared_missing(table, position, labels))), unlabelled
 
 
-def refuse_codes_among_numbers(table: Table, name: str, labels: Mapping[str, str], used: list[str]) -> None:
+def refuse_codes_among_numbers(
+    table: Table, position: int, labels: Mapping[str, str], used: list[str]
+) -> None:
     """An age of 99 labelled "Unknown" is no age. Zero, or 90 labelled "90 or older", is itself."""
+    name, declared = table.header[position], table.na_values(position)
     doubtful = [
         code
         for code in used
         if _MEANS_MISSING.search(labels[code])
-        or not (table.source.na_values or code == "0" or code in re.findall(r"[\d.]+", labels[code]))
+        or not (declared or code == "0" or code in re.findall(r"[\d.]+", labels[code]))
     ]
-    if doubtful and table.source.na_values != ():
+    if doubtful and declared != ():
         pairs = listed((f"{code} as '{labels[code]}'" for code in doubtful), most=10)
         raise SourceError(
             f"{table.landed.location} labels only some values of '{name}': {pairs}. If they mean missing, "

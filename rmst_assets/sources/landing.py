@@ -33,7 +33,8 @@ def land(study: Study, connection: duckdb.DuckDBPyConnection, scratch: Path) -> 
     for use in column_uses(study):
         homes = {events: opened[events][0][0]} if events and use.is_on_events else per_subject
         name, position = names.locate(use.name, use.key, homes)
-        columns[name].append(Column(use.alias, position, use.kind))
+        unit = (study.outcome.unit or "days") if use.role == "time" else None
+        columns[name].append(Column(use.alias, position, use.kind, unit))
 
     landed = []
     for name, source in study.data.items():

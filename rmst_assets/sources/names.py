@@ -31,19 +31,31 @@ def position(part: Part, name: str, key: str) -> int:
 
 def missing(name: str, key: str, parts: Sequence[Part]) -> SourceError:
     columns = list(dict.fromkeys(column for part in parts for column in part.header if column))
-    # Where the header was not found, these "names" would be a subject's cells.
-    is_header = all(part.guesses.get("header_row") is None or _are_names(part.header) for part in parts)
-    hint = nearest(name, columns) or (
-        f" The columns are {quoted(columns, most=40)}."
-        if is_header
-        else " No row of column names was found. If there is one, set `header_row` or `delimiter`."
-    )
     files = listed((part.name for part in parts), last="or")
-    return SourceError(f"`{key}` names the column '{name}', which is not in {files}.{hint}")
+    absent = f"`{key}` names the column '{name}', which is not in {files}."
+    if any(folded(name) in part.names_beside for part in parts):
+        return SourceError(
+            f"{absent} It stands in the row next to the other names, so the header seems to take two rows. "
+            "Put every name in one row."
+        )
+    # Where the header was not found, these "names" would be a subject's cells.
+    likely = [part for part in parts if _has_names(part) or (part.names_found or 0) > 1]
+    hint = nearest(name, (column for part in likely for column in part.header if column))
+    if not hint and all(_has_names(part) and part.names_found not in (0, 1) for part in parts):
+        hint = f" The columns are {quoted(columns, most=40)}."
+    return SourceError(
+        absent
+        + (
+            hint
+            or " No row with the study's column names was found. If there is one, set `header_row` or "
+            "`delimiter`."
+        )
+    )
 
 
-def _are_names(header: Sequence[str]) -> bool:
-    return len(header) > 1 and not any(name.lstrip("-")[:1].isdigit() for name in header)
+def _has_names(part: Part) -> bool:
+    has_numbers = any(name.lstrip("-")[:1].isdigit() for name in part.header)
+    return part.names_found is None or (len(part.header) > 1 and not has_numbers)
 
 
 def locate(name: str, key: str, tables: Mapping[str, Part]) -> tuple[str, int]:
@@ -69,6 +81,8 @@ def aligned(first: Part, other: Part) -> list[int | None]:
     adds = [other.header[n] for key, n in theirs.items() if key[0] and key not in ours]
     if lacks or adds:
         change = f"lacks {quoted(lacks, most=5)}" if lacks else f"also has {quoted(adds, most=5)}"
+        if not _has_names(first if lacks else other):
+            change = "has other names, or one of them has no header"
         raise SourceError(
             f"{other.name} does not have the same columns as {first.name}: it {change}. "
             "Export them alike, or narrow the glob under `data`."
@@ -85,3 +99,23 @@ def _keys(header: Sequence[str]) -> dict[tuple[str, int], int]:
         keys[name, seen[name]] = n
         seen[name] += 1
     return dict(sorted(keys.items(), key=lambda item: item[1]))
+
+
+def choose_table(
+    file: str, tables: Mapping[str, Sequence[str]], named: str | None, wanted: frozenset[str]
+) -> str:
+    """The table that is named, or the only one with the study's columns. `tables` has each one's header."""
+    if not tables:
+        raise SourceError(f"{file} holds no table.")
+    if named:
+        found = [name for name in tables if name == named] or [
+            n for n in tables if folded(n) == folded(named)
+        ]
+    else:
+        found = [
+            name for name, columns in tables.items() if len(wanted.intersection(map(folded, columns))) > 1
+        ]
+        found = found or list(tables)
+    if len(found) != 1:
+        raise SourceError(f"{file} holds {quoted(tables, most=20)}. Name one with `table` under `data`.")
+    return found[0]

@@ -1,6 +1,6 @@
 """Parquet files."""
 
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import duckdb
 
@@ -9,31 +9,46 @@ from rmst_assets.sources import sql
 from rmst_assets.sources.files import File
 from rmst_assets.sources.part import Part, typed_part
 
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
 
 def read(file: File) -> Part:
     def refuse() -> NoReturn:
         raise SourceError(f"{file.name} is not a whole Parquet file: it is cut off or damaged.") from None
 
     path = sql.file_literal(file.path)
-    scan = f"read_parquet({path}, hive_partitioning = false, binary_as_string = true)"
+    scan = f"read_parquet({path}, hive_partitioning = false)"
     try:
         with sql.private_connection() as probe:
             columns = [(row[0], row[1]) for row in probe.execute(f"describe from {scan}").fetchall()]
             fields = probe.execute(f"select name from parquet_schema({path}) offset 1").fetchall()
+            keys = [
+                row[0] for row in probe.execute(f"select key from parquet_kv_metadata({path})").fetchall()
+            ]
     except duckdb.Error:
         refuse()
     if len(fields) == len(columns):
         # DuckDB renames a second column of one name, which would hide that there are two.
         columns = [(field[0], column[1]) for field, column in zip(fields, columns, strict=True)]
-    zones = _zones(file) if any(sql.is_zoned(type_name) for _, type_name in columns) else []
-    part = typed_part(file.name, scan, columns, "parquet", zones)
+    # The time zone and the unit of a duration are in Arrow's schema, which DuckDB does not read.
+    needs_arrow = b"ARROW:schema" in keys and any(t == "BIGINT" or sql.is_zoned(t) for _, t in columns)
+    types = _arrow_types(file) if needs_arrow else []
+    part = typed_part(file.name, scan, columns, "parquet", map(_zone, types))
+    for n, arrow_type in enumerate(types):
+        if str(arrow_type).startswith("duration"):
+            part.cells[n] = sql.as_text(f"(c{n} / {86_400 * _PER_SECOND[arrow_type.unit]})", "DOUBLE")
+            part.durations.add(n)
     part.explain = refuse
     return part
 
 
-def _zones(file: File) -> list[str]:
-    """Each column's own time zone. Midnight in Paris is still the day before in UTC."""
+def _arrow_types(file: File) -> list[Any]:
     import pyarrow.parquet
 
-    zones = [getattr(field.type, "tz", None) or "UTC" for field in pyarrow.parquet.read_schema(file.path)]
-    return [f"GMT{zone}" if zone[0] in "+-" else zone for zone in zones]
+    return list(pyarrow.parquet.read_schema(file.path).types)
+
+
+def _zone(arrow_type: Any) -> str:
+    """A column's own time zone. Midnight in Paris is still the day before in UTC."""
+    zone = getattr(arrow_type, "tz", None) or "UTC"
+    return f"GMT{zone}" if zone[0] in "+-" else zone

@@ -6,7 +6,7 @@ from typing import Any
 
 from rmst_assets.errors import SourceError
 from rmst_assets.sources import sql
-from rmst_assets.sources.landed import Stretch
+from rmst_assets.sources.landed import Precision, Stretch
 from rmst_assets.sources.limits import MAX_COLUMNS
 
 
@@ -24,6 +24,12 @@ class Part:
     # Columns that the file itself types as numbers, each with the size from which ids in it lose digits.
     exact_below: dict[int, float] = field(default_factory=dict)
     typed_numbers: set[int] = field(default_factory=set)  # their decimal mark is certainly a point
+    durations: set[int] = field(default_factory=set)  # they land as a number of days
+    periods: dict[int, Precision] = field(default_factory=dict)  # dates that are shown without their day
+    date_parts: dict[int, str] = field(default_factory=dict)  # dates shown as one number; DuckDB's function
+    markers: dict[int, set[str]] = field(default_factory=dict)  # how the file's own missing codes land
+    names_found: int | None = None  # of the study's names in the header, where its row is a guess
+    names_beside: frozenset[str] = frozenset()  # those in the rows above and below the header instead
     last_row: list[str] = field(default_factory=list)  # of a sheet or text file, which may end in totals
     may_be_cut: bool = False  # nothing marks the end of its last cell
     lines: int | None = None  # below the header; fewer rows than this means that a cell spans lines
@@ -55,5 +61,8 @@ def typed_part(
             part.guesses["time_zone"] = zone_of.get(n, "UTC")
         if limit := sql.exact_below(type_name):
             part.exact_below[n] = limit
+            part.typed_numbers.add(n)
+        if type_name == "INTERVAL":
+            part.durations.add(n)
             part.typed_numbers.add(n)
     return part

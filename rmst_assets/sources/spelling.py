@@ -5,14 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from rmst_assets.errors import SourceError
-from rmst_assets.sources import dates, labels, numbers, sql
+from rmst_assets.sources import dates, labels, markers, numbers, periods, sql, units
 from rmst_assets.sources.landed import Kind, LandedColumn
 from rmst_assets.sources.limits import MAX_USED_CELL_BYTES
 from rmst_assets.sources.table import Table
 
-# In number and date columns these match in any case. A text column is held to the spellings that
-# programs write, because "Na" or "Nan" may be a level.
-_MARKERS = ("NA", "N/A", "n/a", ".", "NULL", "null", "NaN", "nan", "#N/A", "NaT", "<NA>", "\\N")
 # More than this many values such as "54 kg" or "45%" are measurements, not categories.
 _MOST_LEVELS_WITH_UNITS = 20
 _WITH_UNIT = r"[<>≤≥~$€£−-]? ?\d[\d.,]* ?(%|[\pL/²°]{1,8}2?)?"
@@ -25,21 +22,33 @@ class Column:
     alias: str
     position: int
     kind: Literal["number", "date", "text", "auto"]
+    time_unit: str | None = None  # of follow-up, where this is its column
 
 
 def spell(table: Table, columns: Sequence[Column]) -> tuple[tuple[LandedColumn, ...], dict[str, Any]]:
     """Each column's spelling, and the guesses behind them."""
     found: dict[str, LandedColumn] = {}
     evidence: list[numbers.Evidence] = []
-    odd_dates: dict[str, str] = {}
+    odd_dates: dict[str, LandedColumn] = {}
+    positions = {column.alias: column.position for column in columns}
+    durations = {}
     for column in columns:
+        if column.kind != "date":
+            periods.keep_shown_part(table, column.alias, column.position)
+        if unit := units.convert_durations(table, column.alias, column.position, column.time_unit):
+            durations[table.header[column.position]] = unit
         found[column.alias], is_plain = _survey(table, column)
         name, kind = table.header[column.position], found[column.alias].kind
         if kind == "number":
-            is_typed = any(at in part.typed_numbers for part, at in table.places(column.position))
+            is_typed = name in durations or any(
+                at in part.typed_numbers for part, at in table.places(column.position)
+            )
             evidence.append(numbers.gather(table, name, column.alias, is_typed=is_typed, is_plain=is_plain))
-        elif kind == "date" and (not is_plain or table.source.date_format):
-            odd_dates[column.alias] = name
+        elif kind == "date":
+            precision = periods.complete(table, found[column.alias], column.position)
+            found[column.alias] = replace(found[column.alias], date_precision=precision)
+            if not is_plain or table.source.date_format:
+                odd_dates[column.alias] = found[column.alias]
 
     shared = numbers.table_mark(table, evidence)
     for seen in evidence:
@@ -48,7 +57,8 @@ def spell(table: Table, columns: Sequence[Column]) -> tuple[tuple[LandedColumn, 
         missing = tuple(
             marker
             for marker in found[seen.alias].na_values
-            if marker in (table.source.na_values or ()) or not marker.endswith(f"{numbers.OTHER[decimal]}000")
+            if marker in (table.na_values(positions[seen.alias]) or ())
+            or not marker.endswith(f"{numbers.OTHER[decimal]}000")
         )
         found[seen.alias] = replace(
             found[seen.alias], na_values=missing, decimal=decimal, thousands=thousands, number_pattern=pattern
@@ -61,61 +71,80 @@ def spell(table: Table, columns: Sequence[Column]) -> tuple[tuple[LandedColumn, 
     unused = [position for position in range(len(table.header)) if position not in used]
     for alias, formats in dates.decide(table, odd_dates, unused).items():
         found[alias] = replace(found[alias], date_formats=formats)
-    return tuple(found.values()), _guesses(table, list(found.values()))
+    for landed in found.values():
+        if landed.kind == "date":
+            periods.spoil_bare_years(table, landed)
+    guesses = _guesses(table, list(found.values())) | ({"durations_in": durations} if durations else {})
+    return tuple(found.values()), guesses
 
 
 def _survey(table: Table, column: Column) -> tuple[LandedColumn, bool]:
     """The column's kind and missing markers, and whether a plain cast reads all its other cells."""
     alias, name, kind = column.alias, table.header[column.position], column.kind
+    own = table.file_markers(column.position)
+    if own and kind != "date":
+        # Only among dates does it matter why a value is missing.
+        table.rewrite(alias, "null", f"{alias} in ({sql.literals(own)})")
     coded = labels.of_column(table, column.position) if kind != "date" else {}
-    missing_codes = labels.declared_missing(table, coded)
+    missing_codes = labels.declared_missing(table, column.position, coded)
     if coded and kind != "text":
-        used, unlabelled = labels.in_use(table, alias, coded)
+        used, unlabelled = labels.in_use(table, alias, column.position, coded)
         if kind == "auto" and len(used) >= unlabelled:
             kind = "text"
         else:
-            labels.refuse_codes_among_numbers(table, name, coded, used)
+            labels.refuse_codes_among_numbers(table, column.position, coded, used)
     if coded and kind == "text":
         labels.write(table, alias, coded)
         missing_codes = [coded[code] for code in missing_codes]
 
-    declared = table.source.na_values
-    markers = None if declared is None else [*(text.strip(sql.BLANKS) for text in declared), *missing_codes]
-    seen, others = _odd_cells(table, alias, name, kind, markers)
-    resolved: Kind = (
-        kind if kind != "auto" else "text" if others and _is_text(table, alias, seen) else "number"
-    )
+    declared = table.na_values(column.position)
+    listed = None if declared is None else [*declared, *missing_codes]
+    seen, errors, others = _odd_cells(table, alias, name, kind, listed, own if kind == "date" else [])
+    resolved: Kind = "number" if kind == "auto" else kind
+    if kind == "auto" and dates.fills(table, alias, [*seen, *errors], are_numbers=not others):
+        return _survey(table, replace(column, kind="date"))
+    if kind == "auto" and others and _is_text(table, alias, [*seen, *errors]):
+        resolved = "text"
+    may_be_age = resolved == "number" and others and column.time_unit is None
+    if may_be_age and units.drop_years(table, alias, name, [*seen, *errors]):
+        return _survey(table, replace(column, kind="number"))
     if resolved == "text" and declared is None:
-        seen = [marker for marker in seen if marker in _MARKERS]
+        seen = [marker for marker in seen if marker in markers.DEFAULTS]
     landed = LandedColumn(
         alias,
         name,
         resolved,
         na_values=tuple(seen),
-        na_was_guessed=resolved == "text" and declared is None and bool(seen),
+        na_was_guessed=resolved == "text" and declared is None and bool(set(seen) - {markers.SPSS_EXPORT}),
         labels=coded if kind == "text" else {},
+        stray_values=tuple(errors),
     )
     return landed, not others
 
 
 def _odd_cells(
-    table: Table, alias: str, name: str, kind: str, markers: list[str] | None
-) -> tuple[list[str], int]:
-    """The missing markers in a column, and how many other distinct values a plain cast cannot read."""
+    table: Table, alias: str, name: str, kind: str, declared: list[str] | None, own: list[str]
+) -> tuple[list[str], list[str], int]:
+    """A column's missing markers, its spreadsheet errors, and how many distinct values other than the
+    markers a plain cast cannot read.
+    """
     is_plain = dates.is_plain if kind == "date" else numbers.is_plain
     is_odd, is_other = f"not ({is_plain(alias)})", f"not ({is_plain('cell')})"
     if kind == "text":
         is_odd, is_other = "true", "false"
-    is_marker = f"upper(cell) in ({sql.literals(marker.upper() for marker in _MARKERS)})"
-    if markers is not None:
+    is_marker = f"upper(cell) in ({sql.literals(marker.upper() for marker in markers.DEFAULTS)})"
+    if declared is not None:
         # The code -99 is written -99.0 in a column of decimals.
-        listed = sql.literals(["", *markers])
+        listed = sql.literals(["", *declared])
         is_marker = f"cell in ({listed}) or regexp_replace(cell, '[.,]0+$', '') in ({listed})"
-        is_odd += "".join(f" or prefix({alias}, {sql.literal(m)})" for m in markers if m[-1:].isdigit())
-    ((seen, others, longest),) = table.query(
+        is_odd += "".join(f" or prefix({alias}, {sql.literal(m)})" for m in declared if m[-1:].isdigit())
+    if own:
+        is_marker += f" or cell in ({sql.literals(own)})"
+    ((seen, errors, others, longest),) = table.query(
         f"""
         select
             list(cell order by cell) filter ({is_marker}),
+            list(cell order by cell) filter (not ({is_marker}) and {markers.is_error("cell")}),
             count(*) filter (not ({is_marker}) and {is_other}),
             max(strlen(cell))
         from (select distinct {alias} as cell from {table.relation} where {alias} is not null and ({is_odd}))
@@ -126,17 +155,17 @@ def _odd_cells(
             f"{table.where(f'strlen({alias}) > {MAX_USED_CELL_BYTES}')}: a cell of '{name}' is over "
             f"{MAX_USED_CELL_BYTES:,} bytes, the limit for a column in use. Look for a stray quote."
         )
-    return seen or [], others
+    return seen or [], errors or [], others
 
 
-def _is_text(table: Table, alias: str, markers: list[str]) -> bool:
+def _is_text(table: Table, alias: str, skipped: list[str]) -> bool:
     """Whether the distinct values that are not numbers outnumber those that are."""
     ((numeric, others, with_units),) = table.query(
         f"select count(*) filter (is_number), count(*) filter (not is_number), "
         f"count(*) filter (not is_number and regexp_full_match(cell, {sql.literal(_WITH_UNIT)})) "
         f"from (select cell, regexp_full_match(cell, {sql.literal(numbers.ANY_NUMBER)}) as is_number "
         f"from (select distinct {alias} as cell from {table.relation}) "
-        f"where cell not in ({sql.literals(['', *markers])}))"
+        f"where cell not in ({sql.literals(['', *skipped])}))"
     )
     return others > numeric and not (with_units > _MOST_LEVELS_WITH_UNITS and with_units * 2 > others)
 
@@ -164,8 +193,10 @@ def _guesses(table: Table, columns: list[LandedColumn]) -> dict[str, Any]:
     for key, values in spellings.items():
         if ordered := sorted(values):
             guesses[key] = ordered if len(ordered) > 1 else ordered[0]
+    if coarse := {c.name: c.date_precision for c in columns if c.date_precision != "day"}:
+        guesses["dates_known_to"] = coarse
     if any("%y" in date_format for date_format in formats):
         guesses["two_digit_years"] = "from 1969"
-    if markers := {column.name: list(column.na_values) for column in columns if column.na_values}:
-        guesses["na_values"] = markers
+    if missing := {column.name: list(column.na_values) for column in columns if column.na_values}:
+        guesses["na_values"] = missing
     return guesses

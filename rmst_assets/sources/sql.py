@@ -61,6 +61,11 @@ def as_text(value: str, type_name: str, zone: str = "UTC") -> str:
         )
     if type_name.startswith("DECIMAL") and not type_name.endswith(",0)"):
         return f"regexp_replace({text}, '\\.?0+$', '')"
+    if type_name == "INTERVAL":
+        return as_text(f"(epoch({value}) / 86400)", "DOUBLE")
+    if type_name == "BLOB":
+        # Some programs store text as bytes.
+        return trimmed(f"coalesce(try(decode({value})), {text})")
     if type_name.endswith("]"):
         return text
     if type_name.startswith("TIMESTAMP"):

@@ -1,7 +1,6 @@
 """SAS, Stata and SPSS files. Each is copied to Parquet a block at a time, so memory stays bounded."""
 
 import mmap
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,7 +10,7 @@ import pyarrow.parquet as pq
 import pyreadstat
 
 from rmst_assets.errors import SourceError
-from rmst_assets.sources import sql
+from rmst_assets.sources import calendars, markers, sql
 from rmst_assets.sources.encodings import codec
 from rmst_assets.sources.files import CHUNK_BYTES, File
 from rmst_assets.sources.part import Part, check_width, typed_part
@@ -20,20 +19,6 @@ from rmst_assets.study import Source
 _PROGRAMS = {"dta": "Stata", "sav": "SPSS", "sas7bdat": "SAS", "xport": "SAS"}
 _BLOCK_CELLS = 4_000_000
 _XPORT_RECORD = 80
-# A date is a number with a display format. Each entry: the formats, day 0, and the units in a day.
-_CALENDARS = {
-    "Stata": [(r"%-?t?d.*", "1960-01-01", 1), (r"%-?t[cC].*", "1960-01-01", 86_400_000)],
-    "SPSS": [(r"([AEJS]?DATE|DATETIME|YMDHMS)[\d.]*", "1582-10-14", 86_400)],
-    "SAS": [
-        (r"(DATETIME|DATEAMPM|MDYAMPM|DTDATE|NLDATM\w*|(E|B|IS)8601D[TNZX])[\d.]*", "1960-01-01", 86_400),
-        (
-            r"(DATE|(DDMMYY|MMDDYY|YYMMDD|YYMM|MMYY)[BCDNPS]?|(E|B|IS)8601DA|(WEEK|WORD)DAT[EX]|MONYY|YYMON"
-            r"|JULIAN|NLDATE\w*|EURDF(DD|DE|WDX|WKX))[\d.]*",
-            "1960-01-01",
-            1,
-        ),
-    ],
-}
 
 
 def read(file: File, source: Source, format_name: str) -> Part:
@@ -49,7 +34,7 @@ def read(file: File, source: Source, format_name: str) -> Part:
     encodings: list[str | None] = [source.encoding] if source.encoding else [None, "windows-1252"]
     for encoding in encodings:
         try:
-            meta, rows = _copy(file, format_name, encoding, str(target))
+            meta, rows, tags = _copy(file, format_name, encoding, str(target))
             break
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError):
             continue
@@ -64,12 +49,16 @@ def read(file: File, source: Source, format_name: str) -> Part:
     if encoding:
         part.guesses["encoding"] = encoding
     for n, name in enumerate(meta.column_names):
-        shown = meta.original_variable_types.get(name) or ""
-        for formats, origin, per_day in _CALENDARS[program]:
-            if types[n] != "VARCHAR" and re.fullmatch(formats, shown, re.IGNORECASE):
-                day = f"try(date '{origin}' + cast(floor(c{n}::double / {per_day}) as integer))"
-                part.cells[n] = f"coalesce(cast({day} as varchar), {part.cells[n]})"
-                part.typed_numbers.discard(n)
+        if types[n] != "VARCHAR":
+            calendars.apply(part, n, program, meta.original_variable_types.get(name) or "")
+        if n in tags:
+            part.cells[n], part.markers[n] = f"coalesce(tag{n}, {part.cells[n]})", tags[n]
+        if ranges := meta.missing_ranges.get(name):
+            declared = " or ".join(f"c{n} between {_bound(r['lo'])} and {_bound(r['hi'])}" for r in ranges)
+            marked = f"case when {declared} then '{markers.USER_MISSING}' else {part.cells[n]} end"
+            # A blank that is declared missing is still just an empty cell.
+            part.cells[n] = f"case when {part.cells[n]} is not null then {marked} end"
+            part.markers[n] = {markers.USER_MISSING}
         labels = {
             _code(code, types[n]): label.strip(sql.BLANKS)
             for code, label in meta.variable_value_labels.get(name, {}).items()
@@ -78,6 +67,29 @@ def read(file: File, source: Source, format_name: str) -> Part:
         }
         part.labels[n] = {code: label for code, label in labels.items() if label}
     return part
+
+
+def _bound(value: str | float) -> str:
+    return sql.literal(value) if isinstance(value, str) else f"'{value!r}'::double"
+
+
+def _xport_tags(file: File, meta: Any, offset: int, rows: int) -> dict[int, list[str | None]]:
+    """The special missing values in some rows, by column. The reader gives them as plain missing ones.
+
+    Each is stored as its letter, followed by zeros.
+    """
+    widths = [meta.variable_storage_width[name] for name in meta.column_names]
+    with file.path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        start = content.find(b"HEADER RECORD*******OBS") + _XPORT_RECORD + offset * sum(widths)
+        stored = content[start : start + rows * sum(widths)].ljust(rows * sum(widths))
+    block = np.frombuffer(stored, np.uint8).reshape(rows, sum(widths))
+    tags = {}
+    for n, cells in enumerate(np.split(block, np.cumsum(widths)[:-1], axis=1)):
+        if _type(meta, meta.column_names[n]) != "VARCHAR":
+            is_tag = np.isin(cells[:, 0], list(b"_ABCDEFGHIJKLMNOPQRSTUVWXYZ")) & ~cells[:, 1:].any(axis=1)
+            if is_tag.any():
+                tags[n] = [f".{chr(c)}" if tag else None for c, tag in zip(cells[:, 0], is_tag, strict=True)]
+    return tags
 
 
 def _is_whole_xport(file: File, meta: Any, rows: int) -> bool:
@@ -102,27 +114,45 @@ def _code(code: str | float, type_name: str) -> str:
     return str(np.float32(code) if type_name == "FLOAT" else code)
 
 
-def _copy(file: File, format_name: str, encoding: str | None, target: str) -> tuple[Any, int]:
-    """Write the file's columns to Parquet. Gives its metadata and the number of rows read."""
+def _copy(
+    file: File, format_name: str, encoding: str | None, target: str
+) -> tuple[Any, int, dict[int, set[str]]]:
+    """Write the file's columns to Parquet, and after them each one's lettered missing values, such as `.u`.
+
+    Gives the metadata, the number of rows read, and the lettered values that were seen in each column.
+    """
     reader = getattr(pyreadstat, f"read_{format_name}")
     options = {"encoding": encoding, "output_format": "dict", "disable_datetime_conversion": True}
+    if format_name != "xport":
+        options["user_missing"] = True
     _, meta = reader(str(file.path), metadataonly=True, **options)
     check_width(file.name, len(meta.column_names))
     if not meta.column_names:
         raise SourceError(f"{file.name} has no columns. Was the extract cut short?")
     arrow_types = {"VARCHAR": pa.string(), "FLOAT": pa.float32(), "DOUBLE": pa.float64()}
-    schema = pa.schema((f"c{n}", arrow_types[_type(meta, name)]) for n, name in enumerate(meta.column_names))
-    block_rows = _BLOCK_CELLS // len(schema)
+    types = [arrow_types[_type(meta, name)] for name in meta.column_names]
+    fields = [(f"c{n}", arrow_type) for n, arrow_type in enumerate(types)]
+    schema = pa.schema(fields + [(f"tag{n}", pa.string()) for n in range(len(types))])
+    block_rows = _BLOCK_CELLS // len(types)
+    seen: dict[int, set[str]] = {}
 
     def blocks() -> Iterator[pa.Table]:
         for offset in range(0, meta.number_rows or 2**62, block_rows):
-            columns, _ = reader(str(file.path), row_offset=offset, row_limit=block_rows, **options)
-            arrays = [
-                pa.array(columns[name], field.type)
-                for name, field in zip(meta.column_names, schema, strict=True)
-            ]
+            columns, found = reader(str(file.path), row_offset=offset, row_limit=block_rows, **options)
+            values = [columns[name] for name in meta.column_names]
+            size = len(values[0])
+            tags = _xport_tags(file, meta, offset, size) if format_name == "xport" else {}
+            for n, name in enumerate(meta.column_names):
+                if name in found.missing_user_values and types[n] != pa.string():
+                    tags[n] = [f".{cell}" if isinstance(cell, str) else None for cell in values[n]]
+                    values[n] = [None if isinstance(cell, str) else cell for cell in values[n]]
+            for n, cells in tags.items():
+                seen.setdefault(n, set()).update(filter(None, cells))
+            arrays = [pa.array(cells, arrow_type) for cells, arrow_type in zip(values, types, strict=True)]
+            untagged = pa.nulls(size, pa.string())
+            arrays += [pa.array(tags[n], pa.string()) if n in tags else untagged for n in range(len(types))]
             yield pa.Table.from_arrays(arrays, schema=schema)
-            if len(arrays[0]) < block_rows:
+            if size < block_rows:
                 return
 
     rows = 0
@@ -130,4 +160,4 @@ def _copy(file: File, format_name: str, encoding: str | None, target: str) -> tu
         for block in blocks():
             writer.write_table(block)
             rows += len(block)
-    return meta, rows
+    return meta, rows, seen

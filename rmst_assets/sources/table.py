@@ -1,6 +1,5 @@
 """One table on its way into DuckDB: its parts are scanned once, and only the chosen columns are kept."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,17 +7,11 @@ from typing import Any
 import duckdb
 
 from rmst_assets.errors import SourceError
-from rmst_assets.sources import names, sql
+from rmst_assets.sources import edges, markers, names, sql
 from rmst_assets.sources.grid import header_alone
 from rmst_assets.sources.landed import LandedTable
 from rmst_assets.sources.part import Part
 from rmst_assets.study import Source
-
-_MISSING_IDS = ("NA", "NULL", "NaN", ".")
-_ROWS_TO_COMPARE = 50
-_TOTALS = re.compile(
-    r"((grand |sub)?totals?|totale|totaal|sum|summe|somme|gesamt|mean|average|median|count|all):?", re.I
-)
 
 
 @dataclass
@@ -31,9 +24,23 @@ class Table:
     landed: LandedTable
     # For each part, where it has each column of the first.
     orders: list[list[int | None]] = field(init=False)
+    spans: list[str] = field(default_factory=list)  # for each part, a condition that picks its rows
 
     def __post_init__(self) -> None:
         self.orders = [names.aligned(self.parts[0], part) for part in self.parts]
+        declared = self.source.na_values
+        by_column = declared if isinstance(declared, dict) else {}
+        self._markers = {names.position(self.parts[0], n, "na_values"): own for n, own in by_column.items()}
+
+    def na_values(self, position: int) -> tuple[str, ...] | None:
+        """The missing markers that the study file gives a column; None where the defaults hold."""
+        declared = self.source.na_values
+        own = self._markers.get(position) if isinstance(declared, dict) else declared
+        return own and tuple(marker.strip(sql.BLANKS) for marker in own)
+
+    def file_markers(self, position: int) -> list[str]:
+        """How the codes land that the files themselves declare missing in a column."""
+        return sorted({marker for part, at in self.places(position) for marker in part.markers.get(at, ())})
 
     @property
     def header(self) -> list[str]:
@@ -51,6 +58,10 @@ class Table:
         rows = self.query(f"select row_number from {self.relation} where {condition} order by 1 limit 3")
         return self.landed.where([row[0] for row in rows]) if rows else ""
 
+    def rewrite(self, alias: str, value: str, condition: str) -> int:
+        """Change a column in the rows that meet a condition, and count them."""
+        return int(self.query(f"update {self.relation} set {alias} = {value} where {condition}")[0][0])
+
     def places(self, position: int) -> list[tuple[Part, int]]:
         """Each part that has a column of the first part, with its position there."""
         found = zip(self.parts, (order[position] for order in self.orders), strict=True)
@@ -65,13 +76,17 @@ class Table:
         rows, stretches = 0, []
         for part, order in zip(self.parts, self.orders, strict=True):
             stretches += [replace(s, row_number=s.row_number + rows) for s in part.stretches]
+            first = rows + 1
             rows += self._insert(part, order, rows, id_at, list(columns.values()))
+            self.spans.append(f"row_number between {first} and {rows}")
             self.landed = replace(self.landed, rows=rows, stretches=tuple(stretches))
-            self._refuse_totals(part, None if id_at is None else order[id_at])
+            edges.refuse_second_header(self, part, order, first)
+            edges.refuse_totals(self, part, None if id_at is None else order[id_at])
             if part.may_be_cut:
-                self._refuse_cut_cell(part)
+                edges.refuse_cut_cell(self, part)
         if id_at is not None:
             self._refuse_rounded_ids(id_at)
+            self._refuse_error_ids(id_at)
 
     def _insert(
         self, part: Part, order: list[int | None], rows_before: int, id_at: int | None, kept: list[int]
@@ -81,10 +96,11 @@ class Table:
         )
         subject_id = "cast(n as varchar)"
         if id_at is not None:
-            markers = _MISSING_IDS if self.source.na_values is None else self.source.na_values
+            declared = self.na_values(id_at)
             # A missing code such as 999 is also somebody's id.
-            markers = tuple(marker for marker in markers if not marker.isdigit())
-            subject_id = f"case when v{id_at} not in ({sql.literals(['', *markers])}) then v{id_at} end"
+            missing = [m for m in (markers.IN_IDS if declared is None else declared) if not m.isdigit()]
+            missing += ["", *self.file_markers(id_at)]
+            subject_id = f"case when v{id_at} not in ({sql.literals(missing)}) then v{id_at} end"
         try:
             ((count,),) = self.query(
                 f"insert into {self.relation} "
@@ -107,35 +123,11 @@ class Table:
             part.explain()
         return int(count)
 
-    def _refuse_totals(self, part: Part, id_at: int | None) -> None:
-        cells = [cell.strip(sql.BLANKS) for cell in part.last_row]
-        at = next((n for n, cell in enumerate(cells) if cell), 0)
-        if len(cells) != len(part.header) or not _TOTALS.fullmatch(cells[at]):
-            return
-        if at != id_at and all(cells) and not all(re.fullmatch(r"[-\d.,]+", c) for c in cells[at + 1 :]):
-            return
-        # "Total" is also a kind of operation; then other rows have it too.
-        same = f"lower({part.cells[at]}) = lower({sql.literal(cells[at])})"
-        if self.query(f"select count(*) from {part.scan} where {same}")[0][0] == 1:
+    def _refuse_error_ids(self, id_at: int) -> None:
+        if place := self.where(markers.is_error("subject_id")):
             raise SourceError(
-                f"{self.landed.where([self.landed.rows])} looks like a row of totals, not a subject. "
-                "Delete it from the file."
-            )
-
-    def _refuse_cut_cell(self, part: Part) -> None:
-        """Many whole files lack the last line end. Refuse one whose last cell is also unlike any other."""
-        last, cell = part.last_row[-1].strip(sql.BLANKS), f"coalesce({part.cells[-1]}, '')"
-        ((rows, as_short, same, longer),) = self.query(
-            f"select count(*), count(*) filter (length({cell}) <= {len(last)}), "
-            f"count(*) filter ({cell} = {sql.literal(last)}), "
-            f"count(*) filter (prefix({cell}, {sql.literal(last)}) and length({cell}) > {len(last)}) "
-            f"from {part.scan}"
-        )
-        is_cut_word = same == 1 and last.isalpha() and longer >= _ROWS_TO_COMPARE / 5
-        if rows >= _ROWS_TO_COMPARE and (as_short == 1 or is_cut_word):
-            raise SourceError(
-                f"{self.landed.where([self.landed.rows])} seems cut off in its last cell, and has no line "
-                "end. Export the file again; if it is whole, add a line break at its end."
+                f"{place}: '{self.header[id_at]}' has a spreadsheet's error where an id should be. "
+                "Correct the formula there."
             )
 
     def _refuse_rounded_ids(self, id_at: int) -> None:

@@ -1,10 +1,13 @@
 """The section of a study file that says where a table is."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from rmst_assets.study.sections import Name, Section, Values, as_list
+
+Markers = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 
 
 class Source(Section):
@@ -13,15 +16,21 @@ class Source(Section):
     path: Name | None = Field(None, description="A file or a glob, relative to the study file.")
     duckdb: Name | None = Field(None, description="A DuckDB file that holds `table`.")
     url_env: Name | None = Field(None, description="The environment variable with a PostgreSQL address.")
-    table: Name | None = Field(None, description="The database's table or view, as name or schema.name.")
+    table: Name | None = Field(
+        None,
+        description="A database's table or view, as name or schema.name; or one table of an SQLite file, "
+        "an R workspace or a zip archive.",
+    )
     sheet: Name | None = Field(None, description="The sheet of an Excel workbook.")
     header_row: int | None = Field(None, ge=1, description="The row with the column names, from 1.")
     encoding: Name | None = Field(None, description="Such as utf-8, utf-16 or windows-1252.")
     delimiter: str | None = Field(None, min_length=1, description="One character, or `tab`.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
-    date_format: Name | None = Field(None, description="Such as %d/%m/%Y.")
-    na_values: Annotated[tuple[str, ...], BeforeValidator(as_list)] | None = Field(
-        None, description="Every spelling of a missing value. An empty cell is always missing."
+    date_format: Name | None = Field(None, description="Such as %d/%m/%Y; %Y-%m or %Y where there is no day.")
+    na_values: Markers | dict[Name, Markers] | None = Field(
+        None,
+        description="Every spelling of a missing value, or columns with their own. "
+        "An empty cell is always missing.",
     )
     asset: Values | None = Field(None, description="The key of the Dagster asset that makes this table.")
 
@@ -30,11 +39,21 @@ class Source(Section):
     def _from_path(cls, value: Any) -> Any:
         return {"path": value} if isinstance(value, str) else value
 
+    @field_validator("na_values", mode="wrap")
+    @classmethod
+    def _one_error(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        try:
+            return validate(value)
+        except ValidationError:
+            raise ValueError(
+                "write a list such as [NA, -99], or a list for each column, such as {age: [999]}"
+            ) from None
+
     @model_validator(mode="after")
     def _one_place(self) -> Self:
         if sum(place is not None for place in (self.path, self.duckdb, self.url_env)) != 1:
             raise ValueError("give exactly one of `path`, `duckdb` and `url_env`")
-        if (self.path is None) != (self.table is not None):
+        if self.path is None and self.table is None:
             raise ValueError("`table` goes with `duckdb` or `url_env`, and each of those needs it")
         if "://" in (self.path or self.duckdb or ""):
             raise ValueError(

@@ -4,6 +4,9 @@ import csv
 import ctypes
 import gzip
 import io
+import sqlite3
+import zipfile
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -136,6 +139,33 @@ def duckdb_file(folder, columns):
     return {"duckdb": "registry.duckdb", "table": "cohort"}
 
 
+def zipped(folder, columns):
+    with zipfile.ZipFile(folder / "cohort.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.write(folder / text(folder, columns), "extract/cohort.csv")
+        archive.writestr("extract/README.txt", "A synthetic cohort.")
+        archive.writestr("__MACOSX/extract/._cohort.csv", "")
+    return "cohort.zip"
+
+
+def sqlite(folder, columns):
+    dated = {name: [day and day.isoformat() for day in columns[name]] for name in DATES}
+    with closing(sqlite3.connect(folder / "cohort.db")) as database:
+        pd.DataFrame(columns | dated).to_sql("cohort", database, index=False)
+        database.execute("create table notes (id, note)")
+    return "cohort.db"
+
+
+def r_table(folder, columns):
+    """As write.table does by default."""
+
+    def cell(value):
+        return '"' + value.replace('"', '\\"') + '"' if isinstance(value, str) else str(value or "NA")
+
+    rows = [columns, *([str(n), *row] for n, row in enumerate(zip(*columns.values(), strict=True), 1))]
+    (folder / "cohort.txt").write_text("".join(" ".join(map(cell, row)) + "\n" for row in rows), "utf-8")
+    return "cohort.txt"
+
+
 def postgres_table(address, columns):
     import psycopg
 
@@ -156,8 +186,10 @@ def _coded(columns):
 
 
 def _counted(columns, origin, per_day=1):
-    counts = {name: [day and float((day - origin).days * per_day) for day in columns[name]] for name in DATES}
-    return columns | counts
+    def count(day):
+        return float((day - origin).days * per_day) if isinstance(day, date) else day
+
+    return columns | {name: [count(day) for day in columns[name]] for name in DATES}
 
 
 def stata(folder, columns):
@@ -219,6 +251,8 @@ def sas(folder, columns):
         for variable, value in zip(variables, row, strict=True):
             if value is None:
                 call("insert_missing_value", writer, variable)
+            elif isinstance(value, bytes):
+                call("insert_tagged_missing_value", writer, variable, ctypes.c_char(value))
             elif isinstance(value, str):
                 call("insert_string_value", writer, variable, value.encode())
             else:
@@ -231,3 +265,4 @@ def sas(folder, columns):
 
 
 FORMS = [text, european, several_files, excel, parquet, duckdb_file, stata, spss, sas_transport, sas]
+FORMS += [zipped, sqlite, r_table]

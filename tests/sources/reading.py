@@ -13,6 +13,7 @@ from rmst_assets import Study
 from rmst_assets.sources.landing import land
 
 UNREADABLE = "unreadable"
+AS_DATES = {"covariates": ["arm"], "include": [{"column": "x", "min": "1900-01-01"}]}
 _MACROS = Path(__file__).parents[2] / "dbt_project" / "macros"
 
 
@@ -69,9 +70,9 @@ def read(study):
         rows = connection.execute(
             f"select row_number, row_hash, {', '.join(casts)} from raw.subjects as subjects order by 1"
         ).fetchall()
-    numbers, hashes, *columns = zip(*rows, strict=True)
+    numbers, hashes, *by_column = zip(*rows, strict=True)
     assert list(numbers) == list(range(1, tables[0].rows + 1))
-    values = {name: [_value(cell) for cell in column] for name, column in zip(names, columns, strict=True)}
+    values = {name: [_value(cell) for cell in column] for name, column in zip(names, by_column, strict=True)}
     return Landed(tables, values, list(hashes))
 
 
@@ -85,6 +86,12 @@ def read_text(folder, content, source=None, **settings):
     """Land one file with the columns id, arm, t, dead and x."""
     (folder / "cohort.csv").write_bytes(content.encode() if isinstance(content, str) else content)
     return read(study_of(folder, {"path": "cohort.csv", **(source or {})}, **settings))
+
+
+def columns(x, **others):
+    """A table whose column x has these values."""
+    n = len(x)
+    return {"id": list(range(n)), "arm": [1] * n, "t": [5] * n, "dead": [0] * n, "x": x} | others
 
 
 def with_cells(cells, delimiter=",", **others):

@@ -1,4 +1,6 @@
+import bz2
 import gzip
+import lzma
 import subprocess
 import sys
 import traceback
@@ -41,6 +43,11 @@ CLEAN = HEADER + ROWS
         CLEAN + "\n(3 rows affected)\n",
         CLEAN + ",,,,\nSource: the registry,,,,\n",
         gzip.compress(CLEAN.encode(), mtime=0),
+        bz2.compress(CLEAN.encode()),
+        lzma.compress(CLEAN.encode()),
+        "Subject,,Outcome,,Baseline\n" + CLEAN,
+        (HEADER + "".join(f"{row[0]},{row}\n" for row in ROWS.split())).replace(",", "\t"),
+        HEADER + "".join(f'"{row[0]}0",{row}\n' for row in ROWS.split()),
     ],
 )
 def test_an_ordinary_file_gives_the_clean_files_values(tmp_path, content):
@@ -80,6 +87,17 @@ def test_an_ordinary_file_gives_the_clean_files_values(tmp_path, content):
         ("SECRET,1,5,0,1\n" + ROWS, "`id` names the column 'id'.*`header_row`"),
         (CLEAN + "1.23457E+18,1,5,0,1\n", "row 5: the ids"),
         (b"RDX3\nX\n", "R data file"),
+        (HEADER + ROWS.replace("\n", ",9\n"), "row 2 has 6 cells.*every column needs a name"),
+        (HEADER + ",,days,,SECRET\n" + ROWS, "row 2 looks like a second row of the header"),
+        ("id,arm,Outcome,,x\n,,t,dead,\n" + ROWS, "header seems to take two rows"),
+        (CLEAN + "Mean,,6\n", "row 5 looks like a row of totals"),
+        (CLEAN + "\nMean,,6,,61.9\nSD,,1,,7.7\n", "row 7 looks like a row of totals"),
+        (CLEAN + "Mean (SD),,6 (1),,\n", "row 5 looks like a row of totals"),
+        (CLEAN + "#REF!,1,5,0,1\n", "row 5: 'id' has a spreadsheet's error"),
+        ("SECRET,yes,long,dead,old\n" + "ann,no,short,alive,young\n" * 2, "`id` names the column 'id'"),
+        ("SECRET,yes,long,no,old\n" + "ann,no,short,no,young\n" * 2, "No row with the study's column names"),
+        ('\n<table border="1">\n<tr><td>SECRET</td></tr>', "is an HTML"),
+        ("<HTML><body>SECRET".encode("utf-16"), "is an HTML"),
     ],
 )
 def test_a_broken_file_is_refused_by_row_and_never_by_value(tmp_path, content, message):
@@ -97,6 +115,24 @@ def test_a_file_cut_off_in_its_last_cell_is_told_from_one_with_no_last_line_end(
     assert read_text(tmp_path, content).table.guesses["last_row_has_line_end"] is False
     with pytest.raises(SourceError, match="row 61 seems cut off"):
         read_text(tmp_path, content[:-cut])
+
+
+@pytest.mark.parametrize(
+    ("encoding", "levels"),
+    [
+        ("cp1250", ["mężczyzna", "Białystok"]),
+        ("cp1250", ["město", "Plzeň"]),
+        ("cp1250", ["moški", "Krško", "bolnišnično zdravljenje", "Tržič"]),
+        ("cp1252", ["Tromsø", "Forlì", "mg/m³", "sœur", "¿sí?", "Genève", "Škoda"]),
+    ],
+)
+def test_central_european_text_is_told_from_western(tmp_path, encoding, levels):
+    assert read_text(tmp_path, with_cells(levels).encode(encoding))["x"] == levels
+
+
+def test_a_last_subject_from_south_dakota_is_no_standard_deviation(tmp_path):
+    content = "x,id,arm,t,dead\nNY,1,1,5,0\nCA,2,0,5,0\nSD,3,0,5,1\n"
+    assert read_text(tmp_path, content)["x"] == ["NY", "CA", "SD"]
 
 
 def test_each_guess_is_recorded(tmp_path):

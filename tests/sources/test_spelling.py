@@ -3,10 +3,9 @@ from datetime import date
 import pytest
 
 from rmst_assets import SourceError
-from tests.sources.reading import UNREADABLE, read_text, with_cells
+from tests.sources.reading import AS_DATES, UNREADABLE, read_text, with_cells
 
 FEB_1, FEB_13 = date(2020, 2, 1), date(2020, 2, 13)
-AS_DATES = {"covariates": ["arm"], "include": [{"column": "x", "min": "1900-01-01"}]}
 
 
 @pytest.mark.parametrize(
@@ -150,7 +149,46 @@ def test_date_format_settles_it(tmp_path, date_format, cells, expected):
     assert read_text(tmp_path, with_cells(cells), {"date_format": date_format}, **AS_DATES)["x"] == expected
 
 
-@pytest.mark.parametrize("date_format", ["%d/%M/%Y", "%m/%Y", "european", "%d/%m/%Y %z"])
-def test_a_date_format_that_names_no_day_is_refused(tmp_path, date_format):
+@pytest.mark.parametrize("date_format", ["%d/%M/%Y", "%d/%m", "%y", "european", "%d/%m/%Y %z"])
+def test_a_date_format_that_names_no_date_is_refused(tmp_path, date_format):
     with pytest.raises(SourceError, match="`date_format` is"):
         read_text(tmp_path, with_cells(["01/02/2020"]), {"date_format": date_format}, **AS_DATES)
+
+
+def test_a_column_may_have_missing_markers_of_its_own(tmp_path):
+    content = with_cells(["99", "61", "70"], y=["99", "NA", "1"])
+    landed = read_text(tmp_path, content, {"na_values": {"X": 99}}, covariates=["x", "y"])
+    assert (landed["x"], landed["y"]) == ([None, 61, 70], [99, None, 1])
+    with pytest.raises(SourceError, match="`na_values` names the column 'weight'"):
+        read_text(tmp_path, content, {"na_values": {"weight": [99]}})
+
+
+def test_errors_saved_as_text_are_stray_unless_they_are_listed_as_missing(tmp_path):
+    content = with_cells(["F", "M", "#1", "#WERT!", "#DIV/0!", "Err:502", "#NULL!"])
+    column = read_text(tmp_path, content).column("x")
+    assert column.stray_values == ("#DIV/0!", "#WERT!", "Err:502")
+    assert (column.na_values, column.na_was_guessed) == (("#NULL!",), False)
+    listed = {"na_values": ["#DIV/0!", "#WERT!", "#NULL!"]}
+    assert read_text(tmp_path, content, listed).column("x").stray_values == ("Err:502",)
+
+
+@pytest.mark.parametrize(
+    "cells", [["2020-02-01", "2020-02-13"], ["01/02/2020", "13/02/2020"], ["20200201", "20200213"]]
+)
+def test_a_covariate_of_dates_lands_as_dates(tmp_path, cells):
+    assert read_text(tmp_path, with_cells([*cells, "NA"]))["x"] == [FEB_1, FEB_13, None]
+    assert read_text(tmp_path, with_cells(cells), categorical="x")["x"] == cells
+
+
+def test_a_covariate_of_years_or_large_numbers_stays_a_number(tmp_path):
+    assert read_text(tmp_path, with_cells(["2011", "2012"]), {"date_format": "%Y"})["x"] == [2011, 2012]
+    assert read_text(tmp_path, with_cells(["20200201", "20209999"]))["x"] == [20200201, 20209999]
+
+
+def test_ages_in_years_are_numbers_and_an_open_ended_one_is_named(tmp_path):
+    ages = [f"{age} years" for age in range(50, 85)]
+    assert read_text(tmp_path, with_cells(ages))["x"] == list(range(50, 85))
+    with pytest.raises(SourceError, match=r"row 37: 'x' is in years.*a range.*`categorical`"):
+        read_text(tmp_path, with_cells([*ages, "85+ years"]))
+    bands = ["18-64 years", "65-84 years", "85+ years"]
+    assert read_text(tmp_path, with_cells(bands))["x"] == bands

@@ -1,6 +1,7 @@
 from datetime import date, datetime
 from decimal import Decimal
 
+import duckdb
 import openpyxl
 import pandas as pd
 import pyarrow as pa
@@ -10,11 +11,11 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from rmst_assets import SourceError
-from tests.sources.forms import workbook
-from tests.sources.reading import UNREADABLE, read, study_of
+from rmst_assets.sources.landing import land
+from tests.sources.forms import sas, workbook
+from tests.sources.reading import AS_DATES, UNREADABLE, columns, read, study_of
 
 NAMES = ["id", "arm", "t", "dead", "x"]
-AS_DATES = {"covariates": ["arm"], "include": [{"column": "x", "min": "1900-01-01"}]}
 FEB_1 = date(2020, 2, 1)
 
 
@@ -25,16 +26,6 @@ def rows(cells):
 def read_sheet(folder, cells, source=None, **settings):
     path = workbook(folder / "cohort.xlsx", Data=rows(cells))
     return read(study_of(folder, {"path": path, **(source or {})}, **settings))
-
-
-def columns(x, **others):
-    return {
-        "id": list(range(len(x))),
-        "arm": [1] * len(x),
-        "t": [5] * len(x),
-        "dead": [0] * len(x),
-        "x": x,
-    } | others
 
 
 def read_parquet(folder, table, **settings):
@@ -161,3 +152,53 @@ def test_statas_lettered_missing_values_are_missing(tmp_path):
 def test_an_old_stata_file_is_read(tmp_path):
     pd.DataFrame(columns(["côte", "sud"])).to_stata(tmp_path / "cohort.dta", version=114)
     assert read(study_of(tmp_path, "cohort.dta"))["x"] == ["côte", "sud"]
+
+
+def test_bytes_in_parquet_are_no_obstacle_and_may_be_text(tmp_path):
+    table = columns(["côte".encode(), b"sud"], scan=[b"\xff\xfe", b"\x00\x80"])
+    assert read_parquet(tmp_path, table)["x"] == ["côte", "sud"]
+
+
+@pytest.mark.parametrize(("unit", "expected"), [(None, [14, 3.5, None]), ("weeks", [2, 0.5, None])])
+def test_a_duration_is_counted_in_the_unit_of_follow_up(tmp_path, unit, expected):
+    spans = pd.Series(pd.to_timedelta([14, 3.5, None], unit="D"))
+    outcome = {"time": "t", "event": "dead", "unit": unit}
+    for resolution in ("s", "ns"):
+        table = columns([1, 2, 3], t=spans.dt.as_unit(resolution))
+        assert read_parquet(tmp_path, table, outcome=outcome)["t"] == expected
+    pd.DataFrame(table).to_csv(tmp_path / "cohort.csv")
+    assert read(study_of(tmp_path, "cohort.csv", outcome=outcome))["t"] == expected
+    duckdb.sql(
+        f"copy (select * replace (t::interval as t) from '{tmp_path}/cohort.csv') to '{tmp_path}/i.parquet'"
+    )
+    assert read(study_of(tmp_path, "i.parquet", outcome=outcome))["t"] == expected
+    with pytest.raises(SourceError, match=r"durations.*`outcome\.unit`"):
+        read_parquet(tmp_path, table, outcome=outcome | {"unit": "cycles"})
+
+
+@pytest.mark.parametrize("form", ["stata", "spss", "xport", "sas"])
+def test_a_date_marked_unknown_is_told_from_an_empty_one(tmp_path, form):
+    path = tmp_path / "cohort.data"
+    if form == "stata":
+        options = {"missing_user_values": {"x": ["u"]}, "variable_format": {"x": "%td"}}
+        pyreadstat.write_dta(pd.DataFrame(columns([21946.0, "u", None])), str(path), **options)
+    elif form == "spss":
+        seconds = (FEB_1 - date(1582, 10, 14)).days * 86_400
+        options = {"missing_ranges": {"x": [{"lo": -9, "hi": -1}]}, "variable_format": {"x": "DATE11"}}
+        pyreadstat.write_sav(pd.DataFrame(columns([seconds, -8, None])), str(path), **options)
+    elif form == "xport":
+        frame = pd.DataFrame(columns([21946.0, None, None]))
+        pyreadstat.write_xport(frame, str(path), variable_format={"x": "DATE9."})
+        path.write_bytes(path.read_bytes().replace(b"." + bytes(7), b"U" + bytes(7), 1))
+    else:
+        days = [FEB_1, b"U", None]
+        path = tmp_path / sas(tmp_path, columns([1, 2, 3], entry=days, died=days, seen=days))
+    name = "died" if form == "sas" else "x"
+    study = study_of(tmp_path, path.name, covariates=["arm"], include=[{"column": name, "min": "1900-01-01"}])
+    landed = read(study)
+    assert landed[name] == [FEB_1, None, None]
+    with duckdb.connect() as connection:
+        (tmp_path / "scratch").mkdir()
+        land(study, connection.execute("create schema raw"), tmp_path / "scratch")
+        cells = connection.execute(f"select {landed.column(name).alias} from raw.subjects").fetchall()
+    assert cells[1:] == [landed.column(name).na_values, (None,)]
