@@ -179,6 +179,8 @@ def _objection(profile: Profile, proposal: Proposal, column: Facts) -> str:
     if kinds := [caution.kind for caution in proposal.cautions if caution.column is column]:
         return kinds[0]
     if column.kind == "date":
+        if says(column, names.LATER, *names.LAST_SEEN):
+            return "by its name, a date after the start"
         return "a date, which can be a covariate if it was known at the start"
     if column.distinct < 2:
         return "the same for all" if column.distinct else "empty"
@@ -191,7 +193,7 @@ def _objection(profile: Profile, proposal: Proposal, column: Facts) -> str:
     outcomes = proposal.event, proposal.time, proposal.other_time, proposal.event_date
     if _tracks(profile, column, *outcomes) or _is_exit(profile, proposal, column):
         return "follows the outcome so closely that it may be part of it"
-    if _tracks(profile, column, proposal.exposure_date):
+    if _tracks(profile, column, *(c.column for c in proposal.cautions if c.column.kind == "date")):
         return "follows the treatment so closely that it may be part of it"
     is_unique = column.is_whole and column.distinct == profile.rows > 100
     if (

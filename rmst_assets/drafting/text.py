@@ -118,7 +118,7 @@ def _id(profile: Profile, proposal: Proposal) -> Iterator[str]:
         yield from _comment(
             f"CHECK THIS: the {profile.rows:,} rows have {proposal.id.distinct:,} different ids. A study "
             "needs one row per subject: counting rows as subjects would make the interval too narrow. Keep "
-            "one row each, in the data or with a rule such as\ninclude: [{column: visit, values: [1]}]"
+            "one row each, such as with\ninclude: [{column: visit, values: [1]}]"
         )
         yield _line("id:", proposal.id.name, "repeated or missing in some rows")
 
