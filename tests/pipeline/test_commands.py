@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 import dagster as dg
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -95,8 +96,32 @@ def test_the_demo_overwrites_nothing(tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_the_real_demo_agrees_with_r(tmp_path):
+def test_the_real_demo_compares_like_with_like_and_leaves_no_warning_open(tmp_path):
     result = refresh(write_demo(tmp_path, real=True))
+    assert result.status == "published"
+    assert [(c.name, c.acknowledged) for c in result.checks if not c.passed] == [
+        ("all_exposed_matched", True)
+    ]
+    patients = pd.read_csv(tmp_path / "rotterdam.csv", index_col="pid")
+    pairs = pd.read_parquet(Path(result.directory) / "matched_pairs.parquet")
+    treated, controls = (patients.loc[pairs[f"{arm}_id"].astype(int)] for arm in ("exposed", "unexposed"))
+    assert controls.nodes.min() == treated.nodes.min() == 1
+    gap = np.average(treated.year.to_numpy() - controls.year.to_numpy(), weights=pairs.weight)
+    assert abs(gap) < 0.1 * treated.year.std()
+
+
+def test_the_whole_rotterdam_cohort_agrees_with_r(tmp_path):
+    write_demo(tmp_path, real=True)
+    study = write_study(
+        tmp_path,
+        (tmp_path / "rotterdam.csv").read_text(),
+        id="pid",
+        exposure={"column": "hormon", "exposed": 1},
+        outcome={"time": "dtime", "event": "death"},
+        tau=3650,
+        covariates=["age", "meno", "size", "grade", "nodes", "pgr", "er", "chemo"],
+    )
+    result = refresh(study)
     assert (result.cohort.subjects, result.matching.pairs) == (2982, 339)
     assert result.matching.total_distance == pytest.approx(1.555643225, rel=1e-6)
     assert result.estimate.rmst_exposed == pytest.approx(2494.395218, rel=1e-6)
