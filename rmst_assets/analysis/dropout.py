@@ -21,8 +21,7 @@ _PREDICTS_EVENT = 0.01
 _FEWEST = 10
 # To matter, the bias must pass both a share of the arm's standard error and one of its time lost.
 _LEAST_IN_ERRORS, _LEAST_SHARE = 0.25, 0.01
-# A weak prior keeps the fit finite where a category has no event, or no censoring.
-_PENALTY = 0.25
+_TAIL, _MOST_DEVIATIONS = 0.01, 5
 # These bound the work and the memory, whatever the cohort.
 _MOST_LEVELS, _MOST_CELLS = 20, 5_000_000
 _FIRST_YEAR, _LAST_YEAR = 1900, 2100
@@ -97,15 +96,20 @@ def _dependence(
     def predictors(fit: CoxFit, names: Sequence[str], level: float) -> list[str]:
         return [name for name in names if chi_squared_tail(*fit.wald(spans[name])) < level]
 
-    leaving = fit_censoring(time, event, is_lost, x, _PENALTY)
+    leaving = fit_censoring(time, event, is_lost, x, _penalty(is_lost))
     if not (suspects := predictors(leaving, list(spans), _FALSE_ALARMS / (2 * len(spans)))):
         return None
-    failing = fit_cox(time, counted, x, _PENALTY)
+    failing = fit_cox(time, counted, x, _penalty(counted))
     if not (both := predictors(failing, suspects, _PREDICTS_EVENT)):
         return None
     predictor = sum(x[:, spans[name]] @ failing.coefficients[spans[name]] for name in both)
     risk = np.exp(np.clip(predictor, -10, 10))
     return _Dependence(both, censoring_bias(time, event, is_lost, risk, tau))
+
+
+def _penalty(is_counted: np.ndarray) -> float:
+    """A weak ridge. It bounds the fit where a category has no event, or entry dates fix who is censored."""
+    return max(0.25, 0.002 * is_counted.sum())
 
 
 def _columns(covariate: Covariate) -> list[np.ndarray]:
@@ -120,7 +124,13 @@ def _columns(covariate: Covariate) -> list[np.ndarray]:
     known, flags = covariate.values[~is_missing], [is_missing] if is_missing.any() else []
     if known.min() == known.max():
         return flags
-    return [np.where(is_missing, 0, covariate.values - known.mean()) / known.std(), *flags]
+    # Without its tails pulled in, one wild value would hide what the rest show.
+    low, high = np.quantile(known, [_TAIL, 1 - _TAIL])
+    if low < high:
+        known = known.clip(low, high)
+    column = np.zeros(len(is_missing))
+    column[~is_missing] = ((known - known.mean()) / known.std()).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+    return [column, *flags]
 
 
 def _is_calendar(covariate: Covariate) -> bool:

@@ -59,6 +59,17 @@ def test_dropout_that_follows_a_prognostic_covariate_is_named(tmp_path, slope, d
     assert "'age' predicts both" in message and direction in message and "'sex'" not in message
 
 
+def test_a_few_wild_values_do_not_hide_dropout(tmp_path):
+    cohort = synthetic(4000)
+    age = cohort.age - 60
+    cohort = followed(cohort, 0.1 * np.exp(0.06 * age), dropout(0.15 * np.exp(0.08 * age)))
+    cohort.loc[cohort.groupby("exposed").head(3).index, "age"] = 99_999
+    assert (
+        "'age' predicts"
+        in warned(analyse(study_from(tmp_path, balance=LOOSE), cohort))["censoring_unrelated"]
+    )
+
+
 def test_a_site_that_loses_everyone_early_is_named_though_only_matched_exactly(tmp_path):
     cohort = synthetic(4000)
     is_closed = cohort.site == "c"
@@ -79,11 +90,12 @@ def test_dropout_that_cannot_matter_is_not_warned_of(tmp_path, on_event, on_loss
 
 @pytest.mark.parametrize("known_by", ["years", "levels", "date", "flag", None])
 def test_late_entry_before_a_fixed_end_is_not_dropout(tmp_path, known_by):
-    cohort, entry = synthetic(4000), np.random.default_rng(3).uniform(0, 7, 4000)
+    size = 120_000 if known_by == "date" else 4000
+    cohort, entry = synthetic(size), np.random.default_rng(3).uniform(0, 7, size)
     cohort = followed(cohort, 0.3 * np.exp(-0.2 * entry), 7.5 - entry)
     years = 2010 + entry.astype(int)
     cohort["entry"] = {"years": years, "levels": years.astype(str)}.get(known_by, 15_000 + 365 * entry)
-    study = study_from(tmp_path, ("age", "entry"), balance=LOOSE)
+    study = study_from(tmp_path, ("age", "entry"), balance=LOOSE, comparators=False)
     run, (subjects, outcomes) = analyse(study, cohort), arrays(study, cohort)
     age, entered = subjects.covariates
     subjects = replace(subjects, covariates=(age, replace(entered, is_date=known_by == "date")))
