@@ -1,3 +1,6 @@
+from contextlib import suppress
+from itertools import product
+
 import pytest
 
 from rmst_assets import Study, StudyError, run
@@ -62,6 +65,18 @@ def test_comments_and_the_schedule_do_not_change_the_digest_but_tau_does(read):
         (SMALLEST + "confidence: 95", "`confidence` should be less than 1"),
         (SMALLEST + "categorical: [sx]", "not under `covariates`. Did you mean 'sex'"),
         (SMALLEST + "schedule: weekly", "five cron fields"),
+        (SMALLEST + "schedule: 0 6 * * 5L", "line 7: `schedule`: Dagster cannot"),
+        (SMALLEST + "output: s3://bucket/results", "an address, not a folder"),
+        (SMALLEST + "weights: w", "sampling weights are not supported"),
+        (SMALLEST.replace("died}", "died, entry: e}"), "delayed entry .* not supported"),
+        (SMALLEST.replace("time: t", "time: []"), "`outcome.time`: name one column"),
+        (
+            SMALLEST.replace("column: arm, exposed: 1", "date: d, landmark_days: 9"),
+            "needs follow-up from dates",
+        ),
+        (DATES.replace("column: arm, exposed: 1", "date: d"), "`date` and `landmark_days` go together"),
+        (DATES.replace("last_seen: l", "censor_dates: c, undated_events: last_seen"), "needs the column"),
+        (SMALLEST + "include: [{column: dx, prefixes: [I63*]}]", "no wildcard"),
         (SMALLEST + "include: [{column: age, min: 70, max: 40}]", r"`include\[1\]`: `min` is above `max`"),
         (SMALLEST.replace("died}", "died, event_values: 1, 2}"), "`outcome.2` is not a known key.*brackets"),
         (SMALLEST + "matching: {caliper:0.2}", "space after each colon"),
@@ -89,6 +104,20 @@ def test_comments_and_the_schedule_do_not_change_the_digest_but_tau_does(read):
 def test_a_mistake_is_named_with_its_line_and_remedy(read, text, expected):
     with pytest.raises(StudyError, match=expected):
         read(text)
+
+
+def test_one_time_column_stays_a_name_and_several_are_a_tuple(read):
+    for written, kept in (("t", "t"), ("[t]", "t"), ("[t, u]", ("t", "u"))):
+        assert read(SMALLEST.replace("time: t", f"time: {written}")).outcome.time == kept
+
+
+def test_every_schedule_that_is_accepted_is_one_that_dagster_can_run():
+    from dagster._utils.schedules import is_valid_cron_string
+
+    days, weekdays = ["*", "L", "LW", "30", "1,L"], ["*", "5L", "5#2", "1,5#2", "1#1,5#2", "mon-fri", "7"]
+    for day, month, weekday in product(days, ["*", "2", "feb"], weekdays):
+        with suppress(ValueError):
+            assert is_valid_cron_string(Study._is_cron(f"0 6 {day} {month} {weekday}"))
 
 
 def test_a_database_address_in_the_wrong_place_is_not_repeated(read):

@@ -12,13 +12,17 @@
                 dict(spelled, alias='exposure_value', role='exposure', kind='text', other_meaning='other'),
                 dict(spelled, alias='start_date', role='start', kind='date'),
             ],
-            'rules': [{'alias': 'include_1', 'has_values': true, 'min': 1, 'max': 2, 'type': 'double'}],
+            'rules': [{'alias': 'include_1', 'relation': 'subjects', 'has_values': true, 'min': 1, 'max': 2, 'type': 'double'}],
             'required': ['x1'],
             'has_dates': true,
             'event_dates': [],
             'censor_dates': [],
             'study_end': none,
             'days_per_unit': 1,
+            'times': ['time_value'],
+            'lag_days': 1,
+            'lookback_days': 1,
+            'landmark_days': 1,
         }) }}
     {% endif %}
     {{ return(fromjson(run_query('select settings from raw.study').rows[0][0])) }}

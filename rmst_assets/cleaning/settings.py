@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from duckdb import DuckDBPyConnection
@@ -13,6 +14,13 @@ from rmst_assets.study.sections import DAYS_PER_UNIT, Rule
 from rmst_assets.wording import number, quoted
 
 EVENT_WORDS = {"event": ("1", "true", "yes"), "censored": ("0", "false", "no")}
+_SHAPES = {
+    "study_values": dict.fromkeys(("column_alias", "meaning", "as_written", "study_value"), "varchar")
+    | {"is_prefix": "boolean"},
+    "study_steps": {"step": "integer", "exclusion": "varchar", "reason": "varchar"},
+}
+# What programs write for an empty cell.
+_BLANKS = {"NA", "N/A", ".", "NULL", "NAN", "#N/A", "NAT", "<NA>", "\\N"}
 
 
 class Columns:
@@ -44,35 +52,75 @@ class Columns:
 
 def write_settings(connection: DuckDBPyConnection, study: Study, columns: Columns) -> None:
     connection.execute(
-        "create table raw.study as select $1::varchar as settings", [_settings(study, columns)]
+        "create table raw.study as select $1::varchar as settings", [_settings(connection, study, columns)]
     )
     _create(connection, "study_values", _values(study, columns))
     _create(connection, "study_steps", _steps(study))
     connection.execute("create table if not exists raw.events (row_number bigint, subject_id varchar)")
 
 
-def named_values(study: Study) -> list[tuple[str, str, str, tuple[str, ...]]]:
-    """Each list of values in the study file: its column's alias, its key, its meaning and the values."""
-    outcome = study.outcome
+@dataclass(frozen=True)
+class Named:
+    """The values and prefixes to which the study file gives one meaning in one column."""
+
+    alias: str
+    key: str
+    meaning: str
+    values: tuple[str, ...]
+    prefixes: tuple[str, ...] = ()
+
+
+def named_values(study: Study) -> list[Named]:
+    exposure, outcome = study.exposure, study.outcome
     lists = [
-        ("exposure_value", "exposure.exposed", "exposed", study.exposure.exposed),
-        ("exposure_value", "exposure.unexposed", "unexposed", study.exposure.unexposed),
-        ("event_value", "outcome.event_values", "event", outcome.event_values),
-        ("event_type", "outcome.events.values", "event", outcome.events.values if outcome.events else None),
-        *((f"include_{n}", "include", "included", rule.values) for n, rule in enumerate(study.include, 1)),
+        Named("exposure_value", "exposure.exposed", "exposed", exposure.exposed),
+        Named("exposure_value", "exposure.unexposed", "unexposed", exposure.unexposed or ()),
+        Named("event_value", "outcome.event_values", "event", outcome.event_values or ()),
     ]
-    return [(alias, key, meaning, values) for alias, key, meaning, values in lists if values]
+    if events := outcome.events:
+        key = "outcome.events" if events.prefixes else "outcome.events.values"
+        lists.append(Named("event_type", key, "event", events.values or (), events.prefixes or ()))
+    for n, rule in enumerate(study.include, 1):
+        lists.append(Named(f"include_{n}", "include", "included", rule.values or (), rule.prefixes or ()))
+    return [named for named in lists if named.values or named.prefixes]
+
+
+def unknown_markers(connection: DuckDBPyConnection, columns: Columns, alias: str) -> list[str]:
+    """The markers in a column of dates that say "it happened, but nobody knows when".
+
+    A column has one way to say that nothing happened: an empty cell, no row at all, or else a marker.
+    """
+    table, markers = columns.homes[alias], columns.landed[alias].na_values
+    if not markers or columns.uses[alias].role not in (
+        "event_date",
+        "events_date",
+        "censor_date",
+        "exposure_date",
+    ):
+        return []
+    query = (
+        f"select {alias}, count(*) from raw.{table.relation} where coalesce({alias} in ?, true) group by 1"
+    )
+    rows = dict(connection.execute(query, [list(markers)]).fetchall())
+    commonest = max(markers, key=lambda marker: rows.get(marker, 0))
+    blanks = [marker for marker in markers if marker.upper() in _BLANKS]
+    if None in rows:
+        blanks = []
+    elif table.relation != "events":
+        subjects_with_no_row = columns.tables["subjects"].rows - table.rows
+        blanks = [] if subjects_with_no_row >= rows.get(commonest, 0) else blanks or [commonest]
+    return [marker for marker in markers if marker not in blanks]
 
 
 def _create(connection: DuckDBPyConnection, name: str, rows: list[dict[str, Any]]) -> None:
-    shape = [{key: "integer" if isinstance(value, int) else "varchar" for key, value in rows[0].items()}]
+    shape = [_SHAPES[name]]
     connection.execute(
         f"create table raw.{name} as select unnest(from_json($1, '{json.dumps(shape)}'), recursive := true)",
         [json.dumps(rows)],
     )
 
 
-def _settings(study: Study, columns: Columns) -> str:
+def _settings(connection: DuckDBPyConnection, study: Study, columns: Columns) -> str:
     outcome = study.outcome
     other_meanings = {
         "exposure": "other" if study.exposure.unexposed else "unexposed",
@@ -85,8 +133,8 @@ def _settings(study: Study, columns: Columns) -> str:
         return [use.alias for use in columns.of(*roles)]
 
     def spelling(use: ColumnUse, column: LandedColumn) -> dict[str, Any]:
-        keys = ("alias", "kind", "na_values", "decimal", "thousands", "number_pattern", "date_formats")
-        return {key: getattr(column, key) for key in keys} | {
+        return asdict(replace(column, name="", labels={})) | {
+            "unknown_markers": unknown_markers(connection, columns, use.alias),
             "role": use.role,
             "relation": columns.homes[use.alias].relation,
             "other_meaning": other_meanings.get(use.role, ""),
@@ -98,7 +146,8 @@ def _settings(study: Study, columns: Columns) -> str:
         "rules": [
             {
                 "alias": f"include_{n}",
-                "has_values": bool(rule.values),
+                "number": n,
+                "has_values": rule.is_on_codes,
                 "min": rule.min,
                 "max": rule.max,
                 "type": "date" if rule.is_on_dates else "double",
@@ -111,6 +160,11 @@ def _settings(study: Study, columns: Columns) -> str:
         "has_last_seen": bool(outcome.last_seen),
         "event_dates": aliases("event_date"),
         "censor_dates": aliases("censor_date"),
+        "times": aliases("time"),
+        "lag_days": outcome.events.lag_days if outcome.events else 0,
+        "lookback_days": outcome.events.lookback_days if outcome.events else None,
+        "landmark_days": study.exposure.landmark_days,
+        "undated_events": outcome.undated_events,
         "study_end": outcome.study_end,
         "days_per_unit": DAYS_PER_UNIT.get(outcome.time_unit),
     }
@@ -118,23 +172,31 @@ def _settings(study: Study, columns: Columns) -> str:
 
 
 def _values(study: Study, columns: Columns) -> list[dict[str, Any]]:
-    lists = [(alias, meaning, values) for alias, _, meaning, values in named_values(study)]
+    lists = named_values(study)
     if study.outcome.event and not study.outcome.event_values:
-        lists += [("event_value", meaning, words) for meaning, words in EVENT_WORDS.items()]
-    # A labelled column lands as its labels, and the study may name a value by its code.
-    return [
-        {
-            "column_alias": alias,
-            "meaning": meaning,
-            "as_written": value,
-            "study_value": _label(value, columns.landed[alias].labels),
-        }
-        for alias, meaning, values in lists
-        for value in values
-    ]
+        lists += [Named("event_value", "", meaning, words) for meaning, words in EVENT_WORDS.items()]
+    rows = []
+    for named in lists:
+        # A labelled column lands as its labels, and the study may name a value by its code.
+        labels = columns.landed[named.alias].labels
+        meant = [(value, label(value, labels), False) for value in named.values]
+        for prefix in named.prefixes:
+            by_code = [text for code, text in labels.items() if undotted(code).startswith(undotted(prefix))]
+            meant += [(prefix, text, False) for text in by_code]
+            # Codes with no label land as they are.
+            meant.append((prefix, prefix, True))
+        rows += [
+            dict(zip(_SHAPES["study_values"], (named.alias, named.meaning, *row), strict=True))
+            for row in meant
+        ]
+    return rows
 
 
-def _label(value: str, labels: dict[str, str]) -> str:
+def undotted(code: str) -> str:
+    return code.lower().replace(".", "")
+
+
+def label(value: str, labels: dict[str, str]) -> str:
     if value.casefold() in (label.casefold() for label in labels.values()):
         return value
     return labels.get(value) or labels.get(value.removesuffix(".0")) or value
@@ -146,6 +208,8 @@ def _steps(study: Study) -> list[dict[str, Any]]:
     steps |= {
         "other_exposure": "Neither exposed nor unexposed",
         "prior_event": "Event before the start of follow-up",
+        "undated_event": "Event with no known date",
+        "before_landmark": "Follow-up ended by the landmark",
         "missing_exposure": "Exposure missing",
         "missing_outcome": "Follow-up missing",
         "missing_covariate": "Covariate missing",
@@ -154,8 +218,11 @@ def _steps(study: Study) -> list[dict[str, Any]]:
 
 
 def _failing(rule: Rule) -> str:
-    if rule.values:
-        return f"{rule.column} is not {quoted(rule.values, most=6, last='or')}"
+    if rule.is_on_codes:
+        ways = [f"is not {quoted(rule.values, most=6, last='or')}"] if rule.values else []
+        if rule.prefixes:
+            ways.append(f"does not start with {quoted(rule.prefixes, most=6, last='or')}")
+        return f"{rule.column} {' and '.join(ways)}"
     low, high = (number(b) if isinstance(b, float) else b for b in (rule.min, rule.max))
     if low and high:
         return f"{rule.column} is not from {low} to {high}"

@@ -10,7 +10,9 @@ from rmst_assets.checks import Check
 from rmst_assets.cleaning.settings import Columns
 from rmst_assets.quality import gx
 from rmst_assets.quality.arms import Arm, check_arms
-from rmst_assets.quality.faults import NONE_FOUND, Faults
+from rmst_assets.quality.faults import Faults
+from rmst_assets.quality.levels import NONE_FOUND
+from rmst_assets.quality.own_suites import fitted
 from rmst_assets.store import cohort as stored
 from rmst_assets.store.warehouse import fetch
 from rmst_assets.study import Study
@@ -31,6 +33,16 @@ FIRST_ROUND = (
     "eligibility_valid",
     "covariates_usable",
 )
+# Each warning, with what it says when it passes.
+WARNINGS = {
+    "event_flag_clear": "Nothing suggests that the event is read the wrong way round.",
+    "dates_exact": "No date is known only to its month or year.",
+    "censor_dates_known": "No censoring date is marked as unknown.",
+    "child_codes_counted": "No code that extends a named one is left out.",
+    "missing_follow_up_unrelated": "Missing follow-up does not go with the event.",
+    "no_heap_at_start": "There is no heap of events at time 0.",
+    "categories_declared": "No numeric covariate looks like a coded category.",
+}
 
 
 @dataclass
@@ -42,7 +54,7 @@ class Review:
 
 def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suites: dict[str, str]) -> Review:
     faults = Faults(connection, study, columns)
-    suite = gx.built_in("faults", FIRST_ROUND)
+    suite = gx.built_in("faults", [*FIRST_ROUND, *WARNINGS])
     kinds = [entry["kwargs"]["column"] for entry in suite["expectations"]]
     read = gx.validate_summary(suite, [{kind: faults.counts[kind] for kind in kinds}])
     failed = [
@@ -58,12 +70,17 @@ def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suite
             for name, otherwise in _when_passed(study, faults).items()
         ]
 
+    warnings = [
+        gx.judge(name, [pair for pair in failed if pair[0].check == name], otherwise, "warn")
+        for name, otherwise in WARNINGS.items()
+    ]
     # An unreadable value would also look like a missing one, and bury the cause under its effects.
     if any(finding.severity == "error" for finding, _ in failed):
-        return Review(first_round(), [read.page])
+        return Review([*first_round(), *(check for check in warnings if not check.passed)], [read.page])
 
     frame, covariates = _eligible(connection, columns)
-    own_suites = [parse_suite(name, text) for name, text in suites.items()]
+    labels = {use.name: columns.landed[use.alias].labels for use in columns.of("covariate", "exact")}
+    own_suites = [fitted(parse_suite(name, text), frame, labels) for name, text in suites.items()]
     subjects, *others = gx.validate(
         frame,
         [
@@ -73,7 +90,7 @@ def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suite
             *own_suites,
         ],
         {"tau": study.tau, "least_complete": round(1 - study.missing.max_fraction, 12)},
-        is_summary=False,
+        min_cell_count=study.report.min_cell_count,
     )
     failed += [(f, str(f)) for f in subjects.findings if not f.passed]
     # What a data steward adds to the built-in suite counts as the study's own.
@@ -83,7 +100,7 @@ def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suite
     del frame
 
     exposed = stored.exposure(connection)
-    outcomes = stored.outcomes(connection)
+    outcomes = stored.outcomes(connection, study.tau)
     time, event = outcomes.time, outcomes.event
     arms = (
         Arm.of("exposed", time[exposed], event[exposed], study.tau),
@@ -95,7 +112,7 @@ def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suite
         connection, f"select reason, excluded, remaining from attrition where {steps} order by step"
     )
     return Review(
-        checks=[*first_round(), complete, *arm_checks, own_check],
+        checks=[*first_round(), *warnings, complete, *arm_checks, own_check],
         pages=[read.page, subjects.page, arm_page, *(other.page for other in others)],
         cohort={
             "subjects": len(exposed),
@@ -116,6 +133,11 @@ def _when_passed(study: Study, faults: Faults) -> dict[str, str]:
     )
     if (others := faults.values("exposure_value", "other")) != NONE_FOUND:
         exposure += f" Excluded: {others}."
+    if study.exposure.date:
+        exposure = (
+            f"Exposed: '{study.exposure.date}' is at most {study.exposure.landmark_days:,} days after the "
+            "start. Unexposed: it is later, or empty. Time runs from that landmark."
+        )
     events = "Events are taken from their dates."
     if study.outcome.events and study.outcome.events.type:
         events += f" Counted: {faults.values('event_type', 'event')}."
@@ -173,9 +195,9 @@ def _completeness(
 ) -> tuple[Check, dict[str, float]]:
     """The check, and the share missing in each column."""
     outcome = study.outcome
-    ends = (outcome.time, outcome.event, outcome.start, outcome.last_seen, *outcome.censor_dates)
+    ends = (*outcome.time_columns, outcome.event, outcome.start, outcome.last_seen, *outcome.censor_dates)
     subjects = {
-        "exposed": f"Exposure ('{study.exposure.column}')",
+        "exposed": f"Exposure ('{study.exposure.column or study.exposure.date}')",
         "follow_up_time": f"Follow-up ({quoted(filter(None, ends), last='or')})",
     } | {column: f"'{name}'" for column, name in covariates.items()}
     findings = {f.column or "": f for f in found.findings if f.check == "covariates_complete"}

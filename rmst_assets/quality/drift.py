@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from datetime import date, timedelta
 from typing import Any, get_args
 
 from rmst_assets.checks import Check
@@ -9,7 +10,7 @@ from rmst_assets.quality import gx
 from rmst_assets.store.changes import Turnover
 from rmst_assets.study import Study
 from rmst_assets.study.sections import DriftCheck
-from rmst_assets.wording import count, listed, quoted
+from rmst_assets.wording import count, listed
 
 Profile = dict[str, Any]
 NAMES = ["cohort_kept", *(f"drift_{kind}" for kind in get_args(DriftCheck))]
@@ -27,7 +28,8 @@ def check_drift(
     """The checks, and their Data Docs page."""
     limits = study.drift
     shared = [name for name in new["covariates"] if name in old["covariates"]]
-    shifts = {name: _shift(old["covariates"][name], new["covariates"][name]) for name in shared}
+    least = study.report.min_cell_count
+    shifts = {name: _shift(old["covariates"][name], new["covariates"][name], least) for name in shared}
     novel = {name: levels for name in shared if (levels := _new_levels(old, new, name))}
     gaps = {
         name: (old["missing"][name], now) for name, now in new["missing"].items() if name in old["missing"]
@@ -72,7 +74,9 @@ def check_drift(
         "drift_covariates": f"{listed(large)}. Check for a change of units or coding."
         if large
         else "Every covariate is steady.",
-        "drift_categories": " ".join(f"'{name}' is now also {quoted(new)}." for name, new in novel.items())
+        "drift_categories": " ".join(
+            f"'{name}' is now also {_named(new, least)}." for name, new in novel.items()
+        )
         or "No covariate has a new category.",
     }
 
@@ -101,13 +105,23 @@ def check_drift(
     return [judged(name) for name in NAMES], found.page
 
 
-def _new_levels(old: Profile, new: Profile, name: str) -> list[str]:
+def _new_levels(old: Profile, new: Profile, name: str) -> dict[str, int]:
     then, now = old["covariates"][name].get("levels"), new["covariates"][name].get("levels")
     known = {level.casefold() for level in then or ()}
-    return [level for level in now or () if then is not None and level.casefold() not in known]
+    return {
+        level: n for level, n in (now or {}).items() if then is not None and level.casefold() not in known
+    }
 
 
-def _shift(old: dict[str, Any], new: dict[str, Any]) -> tuple[float, str]:
+def _named(levels: dict[str, int], least: int) -> str:
+    """A level that fewer than `least` subjects share may be one subject's own words, and is only counted."""
+    names = [f"'{level}'" for level, n in levels.items() if n >= least]
+    if rare := len(levels) - len(names):
+        names.append("a rare level" if rare == 1 else f"{rare:,} rare levels")
+    return listed(names)
+
+
+def _shift(old: dict[str, Any], new: dict[str, Any], least: int) -> tuple[float, str]:
     """A covariate's move in standard deviations, and in words."""
     if ("levels" in old) != ("levels" in new):
         return _FAR, "has changed between numbers and categories"
@@ -117,7 +131,8 @@ def _shift(old: dict[str, Any], new: dict[str, Any]) -> tuple[float, str]:
         for level in [*new["levels"], *old["levels"]]:
             p, q = then.get(level.casefold(), 0), now.get(level.casefold(), 0)
             size = _scaled(abs(q - p), math.sqrt((p * (1 - p) + q * (1 - q)) / 2))
-            moves.append((size, f"was '{level}' in {p:.1%} of subjects, and now is in {q:.1%}"))
+            name = _named({level: max(side["levels"].get(level, 0) for side in (old, new))}, least)
+            moves.append((size, f"was {name} in {p:.1%} of subjects, and now is in {q:.1%}"))
         return max(moves, default=(0, ""))
     if old["mean"] is None or new["mean"] is None:
         return 0, ""
@@ -126,8 +141,14 @@ def _shift(old: dict[str, Any], new: dict[str, Any]) -> tuple[float, str]:
     size = max(
         _scaled(abs(new["mean"] - old["mean"]), old["sd"]), _scaled(abs(new["sd"] - old["sd"]), 2 * smaller)
     )
-    then_words, now_words = (f"{p['mean']:.4g} (SD {p['sd']:.3g})" for p in (old, new))
+    then_words, now_words = _mean(old), _mean(new)
     return size, f"had mean {then_words}, and now has {now_words}"
+
+
+def _mean(covariate: dict[str, Any]) -> str:
+    if covariate.get("is_date"):
+        return f"{date(1970, 1, 1) + timedelta(covariate['mean'])} (SD {covariate['sd']:,.0f} days)"
+    return f"{covariate['mean']:.4g} (SD {covariate['sd']:.3g})"
 
 
 def _shares(levels: dict[str, int]) -> dict[str, float]:

@@ -6,15 +6,14 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from rmst_assets.cleaning.settings import Columns, named_values
+from rmst_assets.cleaning.settings import Columns, named_values, unknown_markers
+from rmst_assets.quality import meaning
+from rmst_assets.quality.levels import COMMON, NONE_FOUND, Levels
 from rmst_assets.store.warehouse import fetch, fetch_row
 from rmst_assets.study import Study
-from rmst_assets.wording import count, listed, nearest, quoted
+from rmst_assets.wording import count, nearest, quoted
 
 MAX_LEVELS = 200
-NONE_FOUND = "nothing"
-_MOST_SHOWN = 20
-_COMMON = 10  # rows
 _CODES = {sign * code for sign in (1, -1) for code in (9, 88, 99, 888, 998, 999, 9998, 9999, 99999)}
 
 Fault = tuple[str, int, str]  # its kind, how many rows or values have it, and the words
@@ -24,7 +23,8 @@ _WORDS = {
     "repeated_row": "{where}: dropped {rows} that repeated an earlier row whole.",
     "conflicting_row": (
         "Table '{table}' has different rows with the same id, {rows} in all: {where}. Keep one row per "
-        "subject; a table with a row per event belongs under `outcome.events`."
+        "subject, or pick one endpoint or visit with an `include` rule. A table with a row per event belongs "
+        "under `outcome.events`."
     ),
     "not_a_subject": (
         "Table '{table}' has {rows} whose id is not a subject's, and they are not used: {where}. Ids are "
@@ -60,8 +60,10 @@ _WORDS = {
         "entrants out with an `include` rule that has `max: {study_end}`."
     ),
     "event_after_last_seen": (
-        "The event is after '{column}' for {subjects}: {where}. These events count. To stop follow-up at "
-        "that date, list the column under `censor_dates`."
+        "The event is after '{column}' for {subjects}: {where}. These events count, while subjects "
+        "without one stop at that date. That biases survival downwards, and more so in the arm that is "
+        "seen less often. Either list the column under `censor_dates`, or, if every event is known up to "
+        "some date, replace `last_seen` with that date as `study_end`."
     ),
     "never_seen": (
         "Column '{column}' is empty for {subjects} without an event: {where}. They are followed to their "
@@ -74,7 +76,22 @@ _WORDS = {
     ),
     "undated_event": (
         "Column '{column}' is empty for {events}: {where}. These subjects' follow-up is unknown, so they "
-        "are excluded and counted."
+        "are excluded and counted, which makes survival look longer. Complete the dates, or set "
+        "`outcome.undated_events` to `exclude` or `last_seen`."
+    ),
+    "unknown_event_date": (
+        "Column '{column}' is marked {markers} in {rows}: {where}. That is not how it shows no event, so "
+        "these look like events whose date is unknown. Complete the dates, or set `outcome.undated_events` "
+        "to `exclude`, or to `last_seen` to date them there. If they mean no event, write them as the others."
+    ),
+    "unknown_censor_date": (
+        "Column '{column}' is marked {markers} in {rows}: {where}. If these subjects left on an unknown "
+        "date, they are followed for too long. Complete the dates, or add "
+        "`acknowledge: [censor_dates_known]`."
+    ),
+    "error_cell": (
+        "Column '{column}' holds a spreadsheet's error in {rows}: {where}. Correct the cells, or list the "
+        "error under the source's `na_values` if it means missing."
     ),
     "untyped_event": "Column '{column}' is empty in {rows}, which do not count as events: {where}.",
     "unknown_event": (
@@ -89,6 +106,7 @@ _WORDS = {
 class Faults:
     def __init__(self, connection: DuckDBPyConnection, study: Study, columns: Columns) -> None:
         self._connection, self._study, self._columns = connection, study, columns
+        self._levels = Levels(connection, columns, study.report.min_cell_count)
         self.counts: dict[str, int] = defaultdict(int)
         self.words: dict[str, list[str]] = defaultdict(list)
         finders = (
@@ -99,20 +117,31 @@ class Faults:
             self._in_numbers,
             self._in_exposure,
             self._in_text_columns,
+            self._in_meaning,
         )
         for kind, n, words in (fault for finder in finders for fault in finder()):
             self.counts[kind] += n
             self.words[kind].append(words)
 
     def values(self, alias: str, meaning: str | None = None) -> str:
-        """A column's levels in words. Of very many only common ones are shown: the rest may be ids."""
-        levels = self._connection.execute(
-            "select level, sum(row_count)::bigint as n, count(*) over () from staging.stg_codes "
-            "where column_alias = $1 and meaning = coalesce($2, meaning) group by level "
-            f"order by n desc, level limit {_MOST_SHOWN}",
-            [alias, meaning],
-        ).fetchall()
-        return _levels(levels)
+        return self._levels.meaning(alias, meaning)
+
+    def _in_meaning(self) -> Iterator[Fault]:
+        connection, study, columns = self._connection, self._study, self._columns
+        signs = {
+            "inverted_flag": meaning.inverted_flag(study),
+            "coarse_dates": meaning.coarse_dates(columns),
+            "child_codes": meaning.child_codes(study, self._levels),
+        }
+        # An unreadable cell would also look like a missing one.
+        if not self.counts["unreadable"]:
+            signs |= {
+                "missing_with_the_event": meaning.missing_with_the_event(connection, study),
+                "heap_at_the_start": meaning.heap_at_the_start(connection, study),
+                "coded_category": meaning.coded_categories(connection, study, columns),
+            }
+        for kind, messages in signs.items():
+            yield from ((kind, 1, words) for words in messages)
 
     def _in_rows(self) -> Iterator[Fault]:
         study, columns = self._study, self._columns
@@ -135,6 +164,9 @@ class Faults:
                 "subjects": count(n, "subject"),
                 "events": count(n, "event"),
                 "values": self.values(alias) if kind == "unknown_event" else "",
+                "markers": quoted(unknown_markers(self._connection, columns, alias), last="or")
+                if kind.startswith("unknown_")
+                else "",
                 "categorical": " If its values are categories, list it under `categorical`."
                 if is_auto
                 else "",
@@ -143,7 +175,8 @@ class Faults:
             yield kind, n, _WORDS[template].format(**details)
 
     def _in_named_values(self) -> Iterator[Fault]:
-        for alias, key, _, values in named_values(self._study):
+        for named in named_values(self._study):
+            alias, key, values = named.alias, named.key, named.values + named.prefixes
             found = fetch_row(
                 self._connection,
                 "select flatten(list(study_values)) as named, min(level, 1000) as levels "
@@ -198,7 +231,8 @@ class Faults:
                 1,
                 f"In column '{self._study.outcome.event}', all of {self.values('event_value', 'censored')} "
                 "count as censored. Add any that means the event, or a competing one, to "
-                "`outcome.event_values`, and list any that means unknown under the source's `na_values`.",
+                "`outcome.event_values`, and list any that means unknown under the source's `na_values`."
+                + self._levels.where_rare("event_value", self._levels.of("event_value", "censored")),
             )
 
     def _in_numbers(self) -> Iterator[Fault]:
@@ -224,18 +258,24 @@ class Faults:
                     )
 
     def _in_exposure(self) -> Iterator[Fault]:
-        if self._study.exposure.unexposed or self.counts["no_exposure_value_found"]:
+        if (
+            self._study.exposure.date
+            or self._study.exposure.unexposed
+            or self.counts["no_exposure_value_found"]
+        ):
             return
         others = self._connection.execute(
-            "select exposure_value, count(*) as n, count(*) over () from cohort "
-            f"where is_eligible and not exposed group by 1 order by n desc, 1 limit {_MOST_SHOWN}"
+            "select exposure_value, count(*) as n from cohort "
+            "where is_eligible and not exposed group by 1 order by n desc, 1"
         ).fetchall()
         if len(others) > 1:
             yield (
                 "several_unexposed_values",
-                others[0][2],
+                len(others),
                 f"Besides {quoted(self._study.exposure.exposed)}, column '{self._study.exposure.column}' in "
-                f"{self._columns.homes['exposure_value'].location} holds {_levels(others)}. Correct any "
+                f"{self._columns.homes['exposure_value'].location} holds "
+                f"{self._levels.in_words('exposure_value', others)}."
+                f"{self._levels.where_rare('exposure_value', others)} Correct any "
                 "misspelling, or list the comparison group under `exposure.unexposed`; subjects with any "
                 "other value are then excluded and counted.",
             )
@@ -267,24 +307,16 @@ class Faults:
                     "level, give the source an `na_values` list without it.",
                 )
             merged = self._connection.execute(
-                "select list(spelling order by spelling), sum(row_count) "
+                "select min(level), sum(row_count), list(spelling order by spelling) "
                 "from staging.stg_codes where column_alias = ? "
                 "group by code having count(distinct lower(spelling)) < count(*) "
                 "order by sum(row_count) desc, code limit 3",
                 [alias],
             ).fetchall()
             if merged:
-                common = [quoted(spellings, most=5) for spellings, rows in merged if rows >= _COMMON]
+                shared = dict(
+                    self._levels.shared(alias, [(level, n) for level, n, _ in merged if n >= COMMON])
+                )
+                common = [quoted(spellings, most=5) for level, _, spellings in merged if level in shared]
                 groups = "; ".join(common) or "rare values that differ only in case"
                 yield "merged_spellings", 1, f"In column '{column.name}', these were read as one: {groups}."
-
-
-def _levels(levels: list[tuple[str, int, int]]) -> str:
-    """From (level, rows, number of levels), commonest first."""
-    total = levels[0][2] if levels else 0
-    # A few rare values are misspellings. Many may be subjects' own dates or names.
-    are_categories = total <= _MOST_SHOWN and sum(n < 3 for _, n, _ in levels) <= 4
-    shown = [f"'{level}' ({count(n, 'row')})" for level, n, _ in levels if are_categories or n >= _COMMON]
-    if len(shown) < total:
-        shown.append(f"{total - len(shown):,} {'other' if shown else 'different'} values")
-    return listed(shown, most=_MOST_SHOWN + 1) or NONE_FOUND

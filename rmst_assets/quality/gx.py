@@ -92,9 +92,13 @@ def built_in(
 
 
 def validate(
-    frame: "pd.DataFrame", suites: Sequence[dict[str, Any]], parameters: dict[str, Any], *, is_summary: bool
+    frame: "pd.DataFrame",
+    suites: Sequence[dict[str, Any]],
+    parameters: dict[str, Any],
+    *,
+    min_cell_count: int | None,
 ) -> list[Validation]:
-    """Run suites on a data frame. With `is_summary` it has no row per subject, so values may be shown."""
+    """Run suites on a data frame. `min_cell_count` is None where it has no row per subject to protect."""
     with _own_context() as context:
         from great_expectations.render.renderer import ValidationResultsPageRenderer
 
@@ -116,7 +120,7 @@ def validate(
                 ) from None
             if len(outcome.results) < len({json.dumps(e, default=str) for e in suite["expectations"]}):
                 raise StudyError(f"Great Expectations did not run every expectation of '{suite['name']}'.")
-            findings = [_scrub(result, is_summary) for result in outcome.results]
+            findings = [_scrub(result, frame, min_cell_count) for result in outcome.results]
             document = ValidationResultsPageRenderer().render(outcome).to_json_dict()
             validations.append(Validation(findings, page_of(suite, document)))
     return validations
@@ -125,7 +129,7 @@ def validate(
 def validate_summary(suite: dict[str, Any], rows: list[dict[str, Any]], **parameters: Any) -> Validation:
     import pandas as pd
 
-    return validate(pd.DataFrame(rows), [suite], parameters, is_summary=True)[0]
+    return validate(pd.DataFrame(rows), [suite], parameters, min_cell_count=None)[0]
 
 
 def _build(suite: dict[str, Any]) -> Any:
@@ -137,14 +141,14 @@ def _build(suite: dict[str, Any]) -> Any:
     return ExpectationSuite(name=suite["name"], expectations=[entry.to_domain_obj() for entry in entries])
 
 
-def _scrub(result: Any, is_summary: bool) -> Finding:
+def _scrub(result: Any, frame: "pd.DataFrame", min_cell_count: int | None) -> Finding:
     """Read a result's verdict, and take out of it whatever could be a subject's value."""
     config, found, info = result.expectation_config, result.result or {}, result.exception_info or {}
     raised = bool(info.get("raised_exception", bool(info)))
     kept = {key: found[key] for key in _COUNTS if key in found}
     if "observed_value" in found:
         observed = found["observed_value"]
-        is_safe = is_summary or any(word in config.type for word in _SAFE_TO_OBSERVE)
+        is_safe = min_cell_count is None or _is_about_many(config, frame, min_cell_count)
         kept["observed_value"] = getattr(observed, "tolist", lambda: observed)() if is_safe else None
     result.result = kept
     result.exception_info = {"raised_exception": False}
@@ -159,6 +163,14 @@ def _scrub(result: Any, is_summary: bool) -> Finding:
         could_not_run=raised,
         saw_nobody=saw_nobody,
     )
+
+
+def _is_about_many(config: Any, frame: "pd.DataFrame", min_cell_count: int) -> bool:
+    """A `row_condition` may pick one subject, whose value the mean then is. So may an almost empty column."""
+    if config.kwargs.get("row_condition") or not any(word in config.type for word in _SAFE_TO_OBSERVE):
+        return False
+    column = config.kwargs.get("column")
+    return column not in frame or frame[column].count() >= min_cell_count
 
 
 @contextmanager

@@ -54,7 +54,16 @@ _STAGES = (
             "drift_covariates": "No covariate has shifted, as it would after a change of units.",
             "drift_categories": "No covariate has a category that the last published cohort lacked.",
         },
-        {"enough_at_risk": "Each arm has at least 10 subjects at risk at tau."},
+        {
+            "event_flag_clear": "The event column's name does not suggest that 1 means censored.",
+            "dates_exact": "Every date is known to the day.",
+            "censor_dates_known": "No censoring date is marked as unknown.",
+            "child_codes_counted": "No code that extends one named under `values` is left out.",
+            "missing_follow_up_unrelated": "Follow-up is missing as often with the event as without.",
+            "no_heap_at_start": "Events do not heap at time 0.",
+            "categories_declared": "No numeric covariate looks like a coded category.",
+            "enough_at_risk": "Each arm has at least 10 subjects at risk at tau.",
+        },
     ),
     Stage(
         "propensity_scores",

@@ -33,8 +33,12 @@ def profile(
     """The summary that the next refresh is compared with."""
     covariates: dict[str, Any] = {}
     for use in columns.of("covariate"):
-        x = use.alias
-        if columns.landed[x].kind == "number":
+        x, kind = use.alias, columns.landed[use.alias].kind
+        if kind == "date":
+            days = f"{x} - date '1970-01-01'"
+            query = f"select favg({days}) as mean, stddev_pop({days}) as sd from cohort_covariates"
+            covariates[use.name] = fetch_row(connection, query) | {"is_date": True}
+        elif kind == "number":
             # Scaled, so that a stand-in such as 1e300 cannot overflow the variance.
             query = f"""
                 select favg({x}) as mean, stddev_pop({x} / size) * any_value(size) as sd
@@ -44,9 +48,12 @@ def profile(
         else:
             query = f"select {x}, count(*) from cohort_covariates where {x} is not null group by 1 order by 1"
             covariates[use.name] = {"levels": dict(connection.execute(query).fetchall())}
+    outcome = study.outcome.model_dump(mode="json", exclude={"study_end"}, exclude_defaults=True)
+    if study.exposure.landmark_days is not None:
+        outcome["landmark_days"] = study.exposure.landmark_days  # time runs from it
     return {key: cohort[key] for key in ("subjects", "exposed", "events", "missing")} | {
         "id": study.id,
-        "outcome": study.outcome.model_dump(mode="json", exclude={"study_end"}, exclude_defaults=True),
+        "outcome": outcome,
         "covariates": covariates,
     }
 

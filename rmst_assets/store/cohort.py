@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
 from rmst_assets.analysis.inputs import Covariate, Outcomes, Subjects
+from rmst_assets.stats.arrays import merge_near_ties
 from rmst_assets.store.warehouse import fetch
 from rmst_assets.study import Study, column_uses
 
@@ -33,9 +34,12 @@ def exposure(connection: DuckDBPyConnection) -> np.ndarray:
     return _in_order(connection, "cohort_covariates", "exposed")["exposed"].to_numpy()
 
 
-def outcomes(connection: DuckDBPyConnection) -> Outcomes:
+def outcomes(connection: DuckDBPyConnection, tau: float | None = None) -> Outcomes:
+    """Times that differ by rounding error are made one here, so that every estimate sees the same ties."""
     table = _in_order(connection, "cohort_outcomes", "follow_up_time, event")
-    return Outcomes(time=table["follow_up_time"].to_numpy(), event=table["event"].to_numpy())
+    return Outcomes(
+        time=merge_near_ties(table["follow_up_time"].to_numpy(), tau), event=table["event"].to_numpy()
+    )
 
 
 def scores(connection: DuckDBPyConnection) -> pa.Table:
@@ -47,6 +51,8 @@ def pairs(connection: DuckDBPyConnection) -> pa.Table:
 
 
 def covariate(name: str, column: pa.ChunkedArray) -> Covariate:
+    if pa.types.is_date(column.type):
+        return Covariate(name, column.cast(pa.int32()).cast(pa.float64()).to_numpy(), None, is_date=True)
     if pa.types.is_floating(column.type):
         return Covariate(name, column.to_numpy(), None)
     levels = sorted(pc.unique(column).drop_null().to_pylist(), key=lambda level: (level.casefold(), level))

@@ -143,6 +143,16 @@ class Study(s.Section):
                 CronSim(schedule, datetime.now())
             except CronSimError:
                 raise ValueError("write five cron fields, such as '0 6 * * 1' for Mondays at 6") from None
+            # Dagster's own parser is narrower, but takes a second to import.
+            day, month, weekday = schedule.upper().split()[2:]
+            is_mixed = "#" in weekday and not all("#" in part or part == "*" for part in weekday.split(","))
+            if "W" in day or "L" in weekday or is_mixed:
+                raise ValueError(
+                    "Dagster cannot schedule the last weekday of a month, or mix # with plain weekdays. "
+                    "Write '0 6 L * *' for the last day, or '0 6 * * 5#4' for the fourth Friday"
+                )
+            if day in ("30", "31") and month in ("2", "02", "FEB"):
+                raise ValueError("February has no such day")
         return schedule
 
     @field_validator("output")

@@ -9,6 +9,30 @@ from rmst_assets.errors import StudyError
 from rmst_assets.study.model import Study
 
 
+class _AsWritten(yaml.SafeLoader):
+    """Keeps names and sets of values as text. YAML's own guesses make `yes` true and `010` 8."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        mapping = super().construct_mapping(node, deep)
+        for key, value in node.value:
+            if key.value in ("column", "column_A", "column_B", "column_list", "value_set"):
+                mapping[key.value] = self._text(value)
+            elif key.value == "suite_parameters" and isinstance(value, yaml.MappingNode):
+                mapping[key.value] = {
+                    name.value: self._text(item)
+                    if isinstance(item, yaml.SequenceNode)
+                    else self.construct_object(item, True)
+                    for name, item in value.value
+                }
+        return mapping
+
+    def _text(self, node: yaml.Node) -> Any:
+        if isinstance(node, yaml.SequenceNode):
+            return [self._text(item) for item in node.value]
+        is_value = isinstance(node, yaml.ScalarNode) and not node.tag.endswith(":null")
+        return node.value if is_value else self.construct_object(node, deep=True)
+
+
 def read_suites(study: Study) -> dict[str, str]:
     """Each suite's text, by its name in the study file."""
     texts = {}
@@ -26,7 +50,7 @@ def read_suites(study: Study) -> dict[str, str]:
 
 def parse_suite(name: str, text: str) -> dict[str, Any]:
     try:
-        suite = json.loads(text) if name.lower().endswith(".json") else yaml.safe_load(text)
+        suite = json.loads(text) if name.lower().endswith(".json") else yaml.load(text, _AsWritten)
         if not all(isinstance(entry["type"], str) and "kwargs" in entry for entry in suite["expectations"]):
             raise TypeError
     except (ValueError, yaml.YAMLError) as error:

@@ -31,11 +31,11 @@ def test_faults_in_values_block_with_column_and_row_and_never_the_value(tmp_path
     assert "'months' is not a finite number in 1 row: cohort.csv, row 8" in failed["values_readable"]
     assert "'months' is negative in 1 row: cohort.csv, row 7" in failed["times_valid"]
     assert "'died'" in failed["events_valid"] and "event_values" in failed["events_valid"]
-    assert "'curent' (1 row)" in failed["exposure_valid"] and "'0' (" in failed["exposure_valid"]
+    assert "cohort.csv, row 2." in failed["exposure_valid"] and "'0' (" in failed["exposure_valid"]
     assert "cohort.csv, rows 22 and 602" in failed["subjects_unique"]
     assert "'id' is empty in 1 row" in failed["subjects_unique"]
     assert "'name'" in failed["covariates_usable"] and "identifier" in failed["covariates_usable"]
-    for private in (">89", "P00020x", "Name1"):
+    for private in (">89", "curent", "P00020x", "Name1"):
         assert private not in str(result)
 
 

@@ -6,6 +6,7 @@ unit_tests:
         study:
           has_dates: true
           has_last_seen: true
+          lookback_days: null
           event_dates: [event_date_1]
           censor_dates: [censor_date_1]
           study_end: "2020-01-31"
@@ -18,6 +19,7 @@ unit_tests:
               subject_id,
               date '2020-01-01' as start_date,
               cast(died as date) as event_date_1,
+              false as is_event_date_1_unknown,
               cast(moved as date) as censor_date_1,
               cast(seen as date) as last_seen_date
           from (values
@@ -63,6 +65,7 @@ unit_tests:
         study:
           has_dates: true
           has_last_seen: true
+          lookback_days: null
           event_dates: []
           censor_dates: []
           study_end: null

@@ -8,10 +8,11 @@ exclusions as (
     group by exclusion
     union all
     select
-        'repeated_row' as exclusion,
+        case when is_copy or failed_rule is null then 'repeated_row' else 'include_' || failed_rule end as exclusion,
         count(*) as excluded
     from {{ ref('stg_repeated_rows') }}
     where relation = 'subjects' and is_extra
+    group by all
 ),
 
 steps as (
@@ -19,9 +20,10 @@ steps as (
         steps.step,
         steps.exclusion,
         steps.reason,
-        coalesce(exclusions.excluded, 0) as excluded
+        cast(coalesce(sum(exclusions.excluded), 0) as bigint) as excluded
     from {{ source('raw', 'study_steps') }} as steps
     left join exclusions on steps.exclusion = exclusions.exclusion
+    group by all
 ),
 
 rows_read as (

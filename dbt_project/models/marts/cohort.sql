@@ -7,7 +7,14 @@ with
 exposures as (
     select
         *,
-        case exposure_value_meaning when 'exposed' then true when 'unexposed' then false end as exposed
+        {% if settings.landmark_days is none %}
+            case exposure_value_meaning when 'exposed' then true when 'unexposed' then false end as exposed
+        {% else %}
+            case
+                when exposure_date is not null then exposure_date - start_date <= {{ settings.landmark_days }}
+                when not is_exposure_date_unknown then false
+            end as exposed
+        {% endif %}
     from {{ ref('int_follow_up') }}
 ),
 
@@ -17,19 +24,18 @@ reasons as (
         *,
         case
             {% for rule in settings.rules %}
-                when {{ rule.alias }} is null then '{{ rule.alias }}'
-                {% if rule.has_values %}
-                    when {{ rule.alias }}_meaning != 'included' then '{{ rule.alias }}'
-                {% endif %}
-                {% if rule.min is not none %}
-                    when {{ rule.alias }} < cast({{ literal(rule.min) }} as {{ rule.type }}) then '{{ rule.alias }}'
-                {% endif %}
-                {% if rule.max is not none %}
-                    when {{ rule.alias }} > cast({{ literal(rule.max) }} as {{ rule.type }}) then '{{ rule.alias }}'
-                {% endif %}
+                when {{ fails(rule, rule.alias, rule.alias ~ '_meaning') }} then '{{ rule.alias }}'
             {% endfor %}
-            when exposure_value_meaning = 'other' then 'other_exposure'
+            {% if settings.landmark_days is none %}
+                when exposure_value_meaning = 'other' then 'other_exposure'
+            {% endif %}
             when has_prior_event then 'prior_event'
+            {% if settings.undated_events == 'exclude' %}
+                when has_undated_event then 'undated_event'
+            {% endif %}
+            {% if settings.landmark_days is not none %}
+                when end_date - start_date between 0 and {{ settings.landmark_days }} then 'before_landmark'
+            {% endif %}
             when exposed is null then 'missing_exposure'
             when follow_up_time is null or event is null then 'missing_outcome'
             {% for alias in settings.required %}

@@ -17,7 +17,7 @@ faults as (
     {% for relation in ['subjects'] + settings.joined %}
         {% set here = "relation = '" ~ relation ~ "'" %}
         union all
-        {{ fault('repeated_row', relation, 'subject_id', repeats, here ~ ' and is_extra and not is_conflicting') }}
+        {{ fault('repeated_row', relation, 'subject_id', repeats, here ~ ' and is_copy and not is_conflicting') }}
         union all
         select
             'conflicting_row' as fault,
@@ -45,13 +45,27 @@ faults as (
         {% if column.kind != 'text' %}
             union all
             {{ fault('unreadable', relation, alias, typed, 'is_' ~ alias ~ '_unreadable', row) }}
+        {% elif column.stray_values %}
+            {% set is_error = cell(column) ~ ' in (' ~ literals(column.stray_values) ~ ')' %}
+            union all
+            {{ fault('error_cell', relation, alias, 'raw.' ~ relation, is_error, 'row_number') }}
+        {% endif %}
+        {% if column.unknown_markers %}
+            {% set is_marked = 'is_' ~ alias ~ '_unknown and subject_id in (select subject_id from ' ~ cohort ~ ' where is_eligible)' %}
+            {% if column.role == 'censor_date' %}
+                union all
+                {{ fault('unknown_censor_date', relation, alias, typed, is_marked, row) }}
+            {% elif column.role != 'exposure_date' and not settings.undated_events %}
+                union all
+                {{ fault('unknown_event_date', relation, alias, typed, is_marked, row) }}
+            {% endif %}
         {% endif %}
         {% if column.role == 'event' %}
             union all
             {{ fault('unknown_event', relation, alias, cohort, "is_eligible and event_value_meaning = 'unknown'", row) }}
         {% elif column.role == 'time' %}
             union all
-            {{ fault('negative_time', relation, alias, cohort, 'is_eligible and time_value < 0', row) }}
+            {{ fault('negative_time', relation, alias, cohort, 'is_eligible and follow_up_time < 0 and follow_up_time = ' ~ alias, row) }}
         {% elif column.role in ('last_seen', 'censor_date') %}
             union all
             {{ fault('end_before_start', relation, alias, cohort, 'is_eligible and start_date > ' ~ alias, row) }}
@@ -65,12 +79,18 @@ faults as (
         {% elif column.role == 'events_type' %}
             union all
             {{ fault('untyped_event', relation, alias, 'raw.events', cell(column) ~ ' is null', 'row_number') }}
-        {% elif column.role == 'events_date' %}
+        {% elif column.role == 'events_date' and not settings.undated_events %}
+            {% set is_empty = 'event_date is null and not is_event_date_unreadable and not is_event_date_unknown' %}
             union all
-            {{ fault('undated_event', relation, alias, events, 'event_date is null and not is_event_date_unreadable') }}
+            {{ fault('undated_event', relation, alias, events, is_empty) }}
         {% endif %}
-        {% if column.role in ('start', 'event_date', 'events_date') %}
+        {% if column.role in ('start', 'event_date', 'events_date', 'exposure_date', 'covariate') and column.kind == 'date' %}
             {% set is_blank = alias ~ " between date '1899-12-30' and date '1900-01-01'" %}
+            {% if column.role == 'covariate' %}
+                {# A date of birth may be that old, but then so are others. #}
+                {% set others = 'select 1 from ' ~ cohort ~ ' where ' ~ alias ~ " between date '1900-01-02' and date '1900-12-31'" %}
+                {% set is_blank = is_blank ~ ' and is_eligible and not exists (' ~ others ~ ')' %}
+            {% endif %}
             union all
             {{ fault('stand_in_date', relation, alias, typed, is_blank ~ (' and is_eligible' if column.role == 'start' else ''), row) }}
         {% endif %}

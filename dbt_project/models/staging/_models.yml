@@ -2,12 +2,14 @@ models:
   - name: stg_repeated_rows
     description: >
       One row per source row whose id appears more than once in its table. A row repeated whole is
-      dropped and counted; different rows with one id block the study.
+      dropped and counted, as is one that fails an eligibility rule. Other rows with one id block the study.
     columns:
       - {name: relation, description: The raw table.}
       - {name: source_row, description: "The row's position among the table's data rows."}
-      - {name: is_extra, description: Whether an earlier row has the same id.}
-      - {name: is_conflicting, description: Whether the rows with this id differ.}
+      - {name: is_extra, description: Whether another row with the same id is kept instead.}
+      - {name: is_copy, description: Whether it repeats an earlier row whole.}
+      - {name: failed_rule, description: The number of the first eligibility rule that it fails.}
+      - {name: is_conflicting, description: Whether different rows with this id meet the rules.}
       - {name: first_source_row, description: The first row with this id.}
 
   - name: stg_codes
@@ -18,6 +20,7 @@ models:
       - {name: column_alias, description: The column.}
       - {name: spelling, description: The value as the source writes it.}
       - {name: code, description: The value without case or zero decimals.}
+      - {name: undotted, description: "The value without case or dots, as prefixes are compared with it."}
       - {name: row_count, description: Source rows with this spelling.}
       - {name: study_values, description: The values in the study file that name this code.}
       - {name: level, description: The commonest spelling of this code.}
@@ -37,5 +40,6 @@ models:
     columns:
       - {name: subject_id, description: The id as written.}
       - {name: event_date, description: The day of the event.}
+      - {name: is_event_date_unknown, description: Whether the date is marked as unknown.}
       - {name: is_event_date_unreadable, description: Whether the cell holds something other than a date.}
       - {name: source_row, description: "The row's position among the table's data rows."}

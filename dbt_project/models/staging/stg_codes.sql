@@ -11,6 +11,7 @@ spellings as (
         cast(null as varchar) as spelling,
         cast(null as varchar) as shown,
         cast(null as varchar) as code,
+        cast(null as varchar) as undotted,
         cast(null as varchar) as other_meaning,
         cast(null as bigint) as row_count
     where false
@@ -21,6 +22,7 @@ spellings as (
             spelling,
             {{ without_zero_decimals('spelling', column.decimal) }} as shown,
             {{ as_code('spelling', column.decimal) }} as code,
+            translate(lower(nfc_normalize(spelling)), '.{{ column.decimal }}', '') as undotted,
             '{{ column.other_meaning }}' as other_meaning,
             count(*) as row_count
         from (select {{ cell(column) }} as spelling from raw.{{ column.relation }})
@@ -29,13 +31,33 @@ spellings as (
     {% endfor %}
 ),
 
-named_in_study as (
+named_codes as (
     select
         column_alias,
         {{ as_code('study_value') }} as code,
+        meaning,
+        as_written
+    from {{ source('raw', 'study_values') }}
+    where not is_prefix
+    union
+    select
+        spellings.column_alias,
+        spellings.code,
+        prefixes.meaning,
+        prefixes.as_written
+    from spellings
+    inner join {{ source('raw', 'study_values') }} as prefixes
+        on spellings.column_alias = prefixes.column_alias and prefixes.is_prefix
+    where starts_with(spellings.undotted, replace(lower(nfc_normalize(prefixes.study_value)), '.', ''))
+),
+
+named_in_study as (
+    select
+        column_alias,
+        code,
         case when count(distinct meaning) > 1 then 'conflicting' else min(meaning) end as meaning,
         list(as_written) as study_values
-    from {{ source('raw', 'study_values') }}
+    from named_codes
     group by all
 )
 
@@ -43,6 +65,7 @@ select
     spellings.column_alias,
     spellings.spelling,
     spellings.code,
+    spellings.undotted,
     spellings.row_count,
     named_in_study.study_values,
     first_value(spellings.shown) over (

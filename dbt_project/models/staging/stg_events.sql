@@ -7,6 +7,7 @@ select
     events.subject_id,
     {{ as_date(date[0]) if date else 'cast(null as date)' }} as event_date,
     {{ is_unreadable(date[0]) if date else 'false' }} as is_event_date_unreadable,
+    {{ is_marked_unknown(date[0]) if date else 'false' }} as is_event_date_unknown,
     events.row_number as source_row
 from {{ source('raw', 'events') }} as events
 {% if has_type %}

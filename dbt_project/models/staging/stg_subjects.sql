@@ -33,6 +33,9 @@ select
             {% endif %}
         {% endif %}
     {% endfor %}
+    {% for column in columns if column.role in ('event_date', 'censor_date', 'exposure_date') %}
+        {{ is_marked_unknown(column) }} as is_{{ column.alias }}_unknown,
+    {% endfor %}
     {% for relation in settings.joined %}
         {{ relation }}.row_number as {{ relation }}_row,
     {% endfor %}

@@ -1,0 +1,200 @@
+"""Signs that a study, though every cell was read, does not mean what its author thinks.
+
+Each finder gives a message per sign. Those that rest on counts allow for chance.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from itertools import combinations
+from statistics import NormalDist
+
+from duckdb import DuckDBPyConnection
+
+from rmst_assets.cleaning.settings import Columns, named_values, undotted
+from rmst_assets.quality.levels import Levels
+from rmst_assets.store.warehouse import fetch_row
+from rmst_assets.study import Study
+from rmst_assets.wording import count, listed, quoted, slug
+
+CHANCE = 0.001  # the most often that one warning may fire on a sound cohort
+_HEAP = 5  # times the events of any later step
+_STEPS_COMPARED = 14
+_MOST_CODES = 20
+_LEAST_PER_CODE = 20  # subjects
+_MEANS_CENSORED = (
+    r"(?<!not_)(?<!non_)(?<!un)(censor|censur|cnsr)|(^|_)(cens|alive|living|survived|survivor)(_|\d|$)"
+)
+_NAMES_A_CATEGORY = (
+    r"(region|site|cent(re|er)|hospital|clinic|country|county|district|race|ethnicity|religion|occupation"
+    r"|marital(_status)?|histology)(_id)?|.+_(code|type)"
+)
+
+
+def inverted_flag(study: Study) -> Iterator[str]:
+    name = study.outcome.event
+    if name and not study.outcome.event_values:
+        words = slug(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).rpartition(".")[2] or name)
+        if re.search(_MEANS_CENSORED, words) or re.search(_MEANS_CENSORED, slug(name)):
+            yield (
+                f"By its name, column '{name}' may be 1 or yes for subjects who did not have the event. It "
+                "was read the other way round, which would invert the outcome. Say which value is the event: "
+                "`event_values: [0]` or `event_values: [1]` under `outcome`."
+            )
+
+
+def coarse_dates(columns: Columns) -> Iterator[str]:
+    by_precision: dict[str, dict[str, None]] = {}
+    for column in columns.landed.values():
+        if column.kind == "date" and column.date_precision != "day":
+            by_precision.setdefault(column.date_precision, {})[column.name] = None
+    for period, names in by_precision.items():
+        yield (
+            f"Dates in {quoted(names)} are known only to the {period}, and were set to its middle. A time "
+            f"may be out by up to a {period}, and the order of two dates within one is a guess. If that is "
+            "small beside tau, add `acknowledge: [dates_exact]`."
+        )
+
+
+def child_codes(study: Study, levels: Levels) -> Iterator[str]:
+    for named in named_values(study):
+        use = levels.columns.uses[named.alias]
+        if use.role not in ("events_type", "include") or not named.values:
+            continue
+        patterns = {value: _children_of(value, use.role == "events_type") for value in named.values}
+        if not (patterns := {value: pattern for value, pattern in patterns.items() if pattern}):
+            continue
+        is_child = re.compile("|".join(patterns.values()), re.I).fullmatch
+        if children := [(level, n) for level, n in levels.of(named.alias, "other") if is_child(level)]:
+            parents = [v for v, p in patterns.items() if any(re.fullmatch(p, c, re.I) for c, _ in children)]
+            yield (
+                f"Column '{use.name}' has codes that extend {quoted(parents, last='or')}: "
+                f"{levels.in_words(named.alias, children)}. They do not count, since `values` takes whole "
+                f"codes only. To count them, write `prefixes: [{', '.join(parents)}]` under "
+                f"`{use.key.removesuffix('.type')}`."
+            )
+
+
+def _children_of(value: str, is_event: bool) -> str:
+    """A pattern for the codes below a clinical code. Site 10 is no child of site 1, nor is a longer word."""
+    code = undotted(value)
+    stem = r"\.?".join(map(re.escape, code))
+    if re.fullmatch(r"[a-z]\d\d[a-z\d]*", code):  # as in ICD-10 and ATC
+        return rf"{stem}[a-z\d.]*"
+    if re.fullmatch(r"\d{3}(\.\d+|\d)?", value):  # as in ICD-9
+        return rf"{stem}\.?\d{{0,2}}" if is_event or "." in value else rf"{stem}\.\d+"
+    return ""
+
+
+def missing_with_the_event(connection: DuckDBPyConnection, study: Study) -> Iterator[str]:
+    outcome = study.outcome
+    is_missing = "start_date is null" if outcome.start else "follow_up_time is null"
+    events, others, events_lost, others_lost = fetch_row(
+        connection,
+        "select count(*) filter (event), count(*) filter (not event), count(*) filter (event and is_lost), "
+        "count(*) filter (not event and is_lost) "
+        f"from (select event, {is_missing} as is_lost from cohort where is_eligible)",
+    ).values()
+    if not (events and others) or abs(events_lost / events - others_lost / others) < 0.01:
+        return
+    if _is_beyond_chance(events_lost, others_lost, events / (events + others)):
+        remedy = "Complete the dates."
+        if not outcome.start:
+            both = ", ".join([*outcome.time_columns, "OTHER_COLUMN"])
+            remedy = f"If another column holds their times, name both: `time: [{both}]` under `outcome`."
+        yield (
+            f"Follow-up ({quoted(outcome.time_columns or [outcome.start], last='or')}) is missing for "
+            f"{count(events_lost, 'subject', of=events)} with the event, and for "
+            f"{count(others_lost, 'subject', of=others)} without. Leaving them out makes survival look "
+            f"{'longer' if events_lost / events > others_lost / others else 'shorter'}. {remedy}"
+        )
+
+
+def heap_at_the_start(connection: DuckDBPyConnection, study: Study) -> Iterator[str]:
+    """Risk is often highest at first, so a heap must be several times what follows it."""
+    query = "select count(*) filter (follow_up_time = 0), count(*) from cohort_outcomes where event"
+    heap, events = fetch_row(connection, query).values()
+    if heap < 5:
+        return
+    # Times may be in days, whole years or anything between, so the data say how long a step is.
+    later, busiest = fetch_row(
+        connection,
+        f"""
+        with times as (
+            select follow_up_time as time, count(*) filter (event) as events
+            from cohort_outcomes group by 1 order by 1 limit 1000
+        ),
+        gaps as (select time - lag(time) over (order by time) as gap from times)
+        select coalesce(sum(events), 0), coalesce(max(events), 0) from times
+        where time > 0 and time < (select min(gap) from gaps where gap > 1e-6) * {_STEPS_COMPARED + 0.5}
+        """,
+    ).values()
+    expected = _HEAP / (_HEAP + _STEPS_COMPARED)
+    if heap >= _HEAP * busiest and _is_beyond_chance(heap, later, expected):
+        remedy = "If so, correct them in the source."
+        if study.outcome.events and not study.outcome.events.lag_days:
+            remedy = "If so, disregard them with `lag_days: 1` under `outcome.events`."
+        elif study.outcome.start:
+            remedy = "If so, empty those dates, or move them to an `outcome.events` table with `lag_days: 1`."
+        yield (
+            f"There is a heap of {count(heap, 'event', of=events)} at time 0, far more than just after it. "
+            f"They may record what brought the subject into the study, and not a new event. {remedy}"
+        )
+
+
+def coded_categories(connection: DuckDBPyConnection, study: Study, columns: Columns) -> Iterator[str]:
+    """A count or a score moves exposure one way. Codes in an arbitrary order move it up and down."""
+    candidates = {}
+    for use in columns.of("covariate"):
+        x = use.alias
+        few = f"select count(distinct {x}) as n from (select {x} from cohort_covariates limit 2000)"
+        if columns.landed[x].kind == "number" and fetch_row(connection, few)["n"] <= _MOST_CODES:
+            codes = connection.execute(
+                f"select {x}, count(*), avg(exposed::int) from cohort_covariates where {x} is not null "
+                f"group by 1 order by 1 limit {_MOST_CODES + 1}"
+            ).fetchall()
+            if 3 <= len(codes) <= _MOST_CODES and all(code.is_integer() for code, _, _ in codes):
+                candidates[use.name] = codes
+    for name, codes in candidates.items():
+        common = [row for row in codes if row[1] >= max(_LEAST_PER_CODE, study.report.min_cell_count)]
+        if turn := _turn(common, CHANCE / len(candidates)):
+            shares = listed(f"{share:.0%} at {code:g}" for code, _, share in turn)
+            sign = f"the share exposed does not follow their order ({shares})"
+        elif re.fullmatch(_NAMES_A_CATEGORY, slug(name)):
+            sign = "its name is that of a category"
+        else:
+            continue
+        yield (
+            f"Covariate '{name}' has {len(codes)} whole values, and {sign}. It is taken as a quantity, so "
+            "its mean can be balanced while its groups are not. If the values are codes, add "
+            f"`categorical: [{name}]`."
+        )
+
+
+_Code = tuple[float, int, float]  # its value, its subjects and their share exposed
+
+
+def _turn(codes: list[_Code], chance: float) -> tuple[_Code, ...]:
+    """Three codes in order, of which the middle one is clearly above, or clearly below, both others."""
+    if len(codes) < 3:
+        return ()
+    limit = -NormalDist().inv_cdf(chance / math.comb(len(codes), 2))
+
+    def rise(a: _Code, b: _Code) -> float:
+        """In standard errors, on the arcsine scale. A rise under 0.1 there is too small to matter."""
+        gap = 2 * (math.asin(math.sqrt(b[2])) - math.asin(math.sqrt(a[2])))
+        return gap / math.sqrt(1 / a[1] + 1 / b[1]) if abs(gap) >= 0.1 else 0
+
+    def sharpness(three: tuple[_Code, ...]) -> float:
+        up, down = rise(three[0], three[1]), rise(three[2], three[1])
+        return min(abs(up), abs(down)) if up * down > 0 else 0
+
+    sharpest = max(combinations(codes, 3), key=sharpness)
+    return sharpest if sharpness(sharpest) > limit else ()
+
+
+def _is_beyond_chance(these: int, those: int, share: float) -> bool:
+    """Whether a split is too far from `share`, by Chernoff's bound, which holds for small counts too."""
+    total = these + those
+    surprise = sum(n * math.log(n / (total * p)) for n, p in ((these, share), (those, 1 - share)) if n)
+    return surprise > math.log(2 / CHANCE)
