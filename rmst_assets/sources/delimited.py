@@ -21,6 +21,7 @@ from rmst_assets.study import Source
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_BEFORE_CLOCK = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:\d\d:\d\d)")
 _MARKUP = re.compile(
     r"<(!doctype|!--|\?xml|(html|head|body|meta|style|table|div|link|title|h\d|p|br)[\s>/])|mime-version:",
     re.I,
@@ -37,6 +38,7 @@ class _Layout:
     lines_above: int  # above the header; a title's cell may span lines
     width: int  # of the data rows, which differs from the header's where only one ends in a delimiter
     has_row_names: bool = False  # R writes them first in each row, and gives them no place in the header
+    has_split_times: bool = False  # R does not quote the space between a date and its time
 
 
 def read(file: File, source: Source, wanted: frozenset[str]) -> Part:
@@ -109,10 +111,15 @@ def _layout(name: str, path: Path, source: Source, wanted: frozenset[str]) -> _L
         if not found or (delimiter == " " and len(candidates) > 1 and found.names_found < 2):
             continue
         header, below = rows[found.row - 1], [row for row in rows[found.row :] if not grid.is_blank(row)]
+        body = head[ends[found.row - 1] :]
+        is_too_wide = delimiter == " " and any(len(row) > len(header) for row in below)
+        if has_split_times := is_too_wide and any(map(_BEFORE_CLOCK.search, body)):
+            body = [_BEFORE_CLOCK.sub("T", line) for line in body]
+            below = [row for row in csv.reader(body, delimiter=" ", skipinitialspace=True) if row]
         first = next((row for row in below if not grid.may_be_note(row)), header)
         excess = header[len(first) :] + first[len(header) :]
         width = len(first) if grid.is_blank(excess) else len(header)
-        has_row_names = _has_row_names(header, below, head[ends[found.row - 1] :], delimiter)
+        has_row_names = _has_row_names(header, below, body, delimiter)
         if has_row_names:
             header, width = ["", *header], len(header) + 1
         fits = width > 1 and sum(len(row) == width for row in below) * 2 >= len(below)
@@ -121,7 +128,12 @@ def _layout(name: str, path: Path, source: Source, wanted: frozenset[str]) -> _L
         score = (found.names_found, fits, names)
         if best is None or score > best[0]:
             lines_above = ends[found.row - 2] if found.row > 1 else 0
-            best = score, _Layout(name, path, delimiter, header, found, lines_above, width, has_row_names)
+            best = (
+                score,
+                _Layout(
+                    name, path, delimiter, header, found, lines_above, width, has_row_names, has_split_times
+                ),
+            )
     if best is None:
         cause = f"row {source.header_row}, which `header_row` names" if source.header_row else "its top rows"
         raise SourceError(f"{name} has no column names in {cause}.")
@@ -140,7 +152,8 @@ def _has_row_names(header: grid.Row, below: list[grid.Row], lines: list[str], de
         return False
     if lines[0].startswith('"'):
         # R quotes a row's name even where it is a number, and no other number.
-        return names[0].isdigit() and not all(f'"{cell}"' in lines[0] for cell in below[0])
+        is_like_r = names[0].isdigit() or delimiter == " "
+        return is_like_r and not all(f'"{cell}"' in lines[0] for cell in below[0])
     counts_up = names == [str(n) for n in range(1, len(names) + 1)]
     return delimiter in " \t" and counts_up and len({row[1] for row in longer}) == len(longer)
 
@@ -213,6 +226,8 @@ def _rows(layout: _Layout) -> Iterator[tuple[int, grid.Row]]:
     """The rows below the header, each with its number."""
     name, named = layout.name, len(layout.header)
     lines: Iterable[str] = islice(_lines(name, layout.path), layout.lines_above, None)
+    if layout.has_split_times:
+        lines = (_BEFORE_CLOCK.sub("T", line) for line in lines)
     if layout.has_row_names or layout.delimiter == " ":
         # R puts a backslash before a quote inside a cell.
         lines = (line.replace('\\"', '""') for line in lines)

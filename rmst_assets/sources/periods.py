@@ -34,9 +34,9 @@ def declared_format(table: Table) -> str | None:
     written = table.source.date_format
     if not written or written.lower() in ORIGINS:
         return None
-    declared = (
-        written if "%" in written else re.sub("|".join(_CODES), lambda m: _CODES[m[0]], written.lower())
-    )
+    declared = written
+    if "%" not in written:
+        declared = re.sub("|".join(_CODES), lambda found: _CODES[found[0]], written.lower())
     used = re.findall("%-?(.?)", declared)
     counts = [sum(code in group for code in used) for group in ("Yy", "mbB", "d")]
     is_whole = counts == [1, 1, 1] and set(used) <= set("YymbBdaAHIMSpf")

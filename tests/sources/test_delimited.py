@@ -43,6 +43,8 @@ CLEAN = HEADER + ROWS
         CLEAN + "\n(3 rows affected)\n",
         CLEAN + ",,,,\nSource: the registry,,,,\n",
         gzip.compress(CLEAN.encode(), mtime=0),
+        '"id" "arm" "t" "dead" "x" "at"\n'
+        + "".join(f'"r{row[0]}" {row.replace(",", " ")} 2020-02-01 10:30:00\n' for row in ROWS.split()),
         bz2.compress(CLEAN.encode()),
         lzma.compress(CLEAN.encode()),
         "Subject,,Outcome,,Baseline\n" + CLEAN,
