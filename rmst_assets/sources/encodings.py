@@ -122,5 +122,6 @@ def _recoded(file: File, encoding: str) -> Path:
 def _not_text(file: File) -> SourceError:
     return SourceError(
         f"{file.name} has zero bytes in it, so it is not a whole text file, nor in a format that can be read "
-        "(Excel, SAS, Stata, SPSS, Parquet). Export it again; if it is UTF-16 text, set `encoding`."
+        "(Excel, SAS, Stata, SPSS, R, Parquet, SQLite). Export it again; "
+        "if it is UTF-16 text, set `encoding`."
     )

@@ -120,7 +120,11 @@ def spoil_bare_years(table: Table, column: LandedColumn, prefix: str = "the year
     day = f"try_cast({day} as date)"
     for origin in (date.fromisoformat(ORIGINS[name]) for name in ("excel", "excel1904")):
         first, last = origin + timedelta(1900), origin + timedelta(date.today().year + 10)
-        is_year = f"{day} between '{first}' and '{last}' and {is_filled(column)}"
+        # Few cells get past the first test, so few are parsed.
+        is_year = (
+            f"case when contains({column.alias}, '{first.year}') then {day} between '{first}' and '{last}' "
+            f"end and {is_filled(column)}"
+        )
         if not table.where(is_year):
             continue
         ((years, near, around),) = table.query(
