@@ -116,17 +116,14 @@ def heap_at_the_start(connection: DuckDBPyConnection, study: Study) -> Iterator[
     heap, events = fetch_row(connection, query).values()
     if heap < 5:
         return
-    # Times may be in days, whole years or anything between, so the data say how long a step is.
+    # Times may be known to the day, the month or the year, so the next event says how long a step is.
     later, busiest = fetch_row(
         connection,
         f"""
-        with times as (
-            select follow_up_time as time, count(*) filter (event) as events
-            from cohort_outcomes group by 1 order by 1 limit 1000
-        ),
-        gaps as (select time - lag(time) over (order by time) as gap from times)
-        select coalesce(sum(events), 0), coalesce(max(events), 0) from times
-        where time > 0 and time < (select min(gap) from gaps where gap > 1e-6) * {_STEPS_COMPARED + 0.5}
+        with times as (select follow_up_time as time from cohort_outcomes where event and time > 0),
+        steps as (select round(time / (select min(time) from times)) as step, count(*) as n from times
+            group by step)
+        select coalesce(sum(n), 0), coalesce(max(n), 0) from steps where step <= {_STEPS_COMPARED}
         """,
     ).values()
     expected = _HEAP / (_HEAP + _STEPS_COMPARED)

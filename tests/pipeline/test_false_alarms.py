@@ -28,6 +28,8 @@ def sound_cohort(rng):
     scale = rng.choice([2, 10, 50, 2000])
     death, left = scale * rng.weibull(rng.choice([0.6, 1, 1.5]), n), rng.uniform(0, 3 * scale, n)
     time = np.floor(np.minimum(death, left))
+    if rng.random() < 0.3:  # dates known only to the month
+        time = time * 30 + (time > 0) * rng.integers(0, 2, n)
     return pd.DataFrame(
         {
             f"x{k}_{name}": values.astype(float)
