@@ -9,6 +9,16 @@ Severity = Literal["error", "warn"]
 
 
 @dataclass(frozen=True)
+class CheckSpec:
+    """What is known of a check before it runs."""
+
+    name: str
+    description: str
+    blocks: bool = True  # whether it can; some of its faults may only warn
+    asset: str | None = None  # the one that it sits on, where that is not its step's own
+
+
+@dataclass(frozen=True)
 class Check:
     """`message` holds no subject-level value, and its counts come from `wording.count`."""
 

@@ -1,6 +1,7 @@
 {#
-    The study's settings, read from the warehouse. They are not vars, because dbt renders vars as Jinja.
-    Column names arrive as safe aliases, and every other value from a user goes through literal().
+    Which columns the study has, and how each is spelled. Its rules are rows in the other settings tables.
+    None of this is a var, because dbt renders vars as Jinja. Column names arrive as safe aliases, and
+    every other value from a user goes through literal().
 #}
 {% macro study() %}
     {% if not execute %}
@@ -11,22 +12,20 @@
             'columns': [
                 dict(spelled, alias='exposure_value', role='exposure', kind='text', other_meaning='other'),
                 dict(spelled, alias='start_date', role='start', kind='date'),
+                dict(spelled, alias='include_1', role='include', kind='number'),
             ],
-            'rules': [{'alias': 'include_1', 'relation': 'subjects', 'has_values': true, 'min': 1, 'max': 2, 'type': 'double'}],
             'required': ['x1'],
-            'has_dates': true,
-            'event_dates': [],
-            'censor_dates': [],
-            'study_end': none,
-            'days_per_unit': 1,
-            'times': ['time_value'],
-            'lag_days': 1,
-            'lookback_days': 1,
-            'landmark_days': 1,
+            'outcomes': [{'number': 1, 'start': ['start_date']}],
         }) }}
     {% endif %}
     {{ return(fromjson(run_query('select settings from raw.study').rows[0][0])) }}
 {% endmacro %}
+
+
+{# A study may join any number of tables to its subjects. They are declared as one source with it. #}
+{% macro raw_table(relation) -%}
+    {{ source('raw', 'events') if relation == 'events' else source('raw', 'subjects').replace_path(identifier=relation) }}
+{%- endmacro %}
 
 
 {% macro literal(text) -%}

@@ -1,4 +1,3 @@
--- Every row read is either in the cohort or counted under one reason.
 with
 
 last_step as (

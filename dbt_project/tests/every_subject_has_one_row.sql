@@ -1,4 +1,3 @@
--- No join has added or lost a subject.
 with
 
 expected as (

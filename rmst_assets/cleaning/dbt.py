@@ -61,5 +61,5 @@ def invoke(folder: Path, command: tuple[str, ...] = BUILD) -> list[Node]:
         return [Node("dbt", "project", "error", str(outcome.exception))]
     return [
         Node(r.node.name, str(r.node.resource_type), str(r.status), r.message or "")
-        for r in outcome.result.results
+        for r in getattr(outcome.result, "results", ())
     ]

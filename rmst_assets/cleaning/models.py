@@ -1,46 +1,79 @@
-"""The dbt models as the project's own files describe them.
+"""The dbt models and data tests, from a short copy of dbt's manifest.
 
-Reading the files takes milliseconds where `dbt parse` takes seconds, and Dagster loads definitions in
-every process. A test holds this graph equal to dbt's manifest.
+Reading the copy takes a millisecond where `dbt parse` takes seconds, and Dagster loads definitions in every
+process. After a change to the dbt project, `python -m rmst_assets.cleaning.models` renews it.
 """
 
-import re
-from dataclasses import dataclass
+import json
+from dataclasses import asdict, dataclass
 from functools import cache
 from graphlib import TopologicalSorter
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-import yaml
-
-from rmst_assets.bundled import DBT_PROJECT
+MANIFEST = Path(__file__).with_name("manifest.jsonl")
 
 
 @dataclass(frozen=True)
 class Model:
     name: str
     relation: str
+    file: str  # its SQL, relative to `bundled.DBT_PROJECT`
     description: str
     columns: dict[str, str]
-    refs: frozenset[str]
-    sources: frozenset[str]
+    refs: list[str]
+    sources: list[str]
+
+
+@dataclass(frozen=True)
+class DataTest:
+    name: str
+    model: str
+    description: str
 
 
 @cache
 def models() -> tuple[Model, ...]:
     """Every model, after those that it depends on."""
-    found = {}
-    for file in sorted(DBT_PROJECT.glob("models/*/_models.yml")):
-        for entry in yaml.load(file.read_text("utf-8"), getattr(yaml, "CSafeLoader", yaml.SafeLoader))[
-            "models"
-        ]:
-            name = entry["name"]
-            sql = file.with_name(f"{name}.sql").read_text("utf-8")
-            found[name] = Model(
-                name=name,
-                relation=f"{'main' if file.parent.name == 'marts' else 'staging'}.{name}",
-                description=entry["description"].strip(),
-                columns={column["name"]: column["description"] for column in entry["columns"]},
-                refs=frozenset(re.findall(r"\bref\('(\w+)'\)", sql)),
-                sources=frozenset(re.findall(r"\bsource\('raw', '(\w+)'\)", sql)),
-            )
-    order = TopologicalSorter({name: sorted(model.refs) for name, model in found.items()}).static_order()
+    found = {node["name"]: Model(**node) for node in map(json.loads, _lines()) if "relation" in node}
+    order = TopologicalSorter({name: model.refs for name, model in found.items()}).static_order()
     return tuple(found[name] for name in order)
+
+
+@cache
+def data_tests() -> tuple[DataTest, ...]:
+    return tuple(DataTest(**node) for node in map(json.loads, _lines()) if "model" in node)
+
+
+def _lines() -> list[str]:
+    return MANIFEST.read_text("utf-8").splitlines()
+
+
+def shortened(folder: Path) -> str:
+    """The copy of the manifest that dbt wrote in a study's folder. A line per node keeps diffs short."""
+    nodes = json.loads((folder / "work" / "dbt" / "manifest.json").read_text("utf-8"))["nodes"]
+    kept: list[Model | DataTest] = []
+    for _, node in sorted(nodes.items()):
+        name, description = node["name"], node["description"].strip()
+        refs = sorted({ref["name"] for ref in node["refs"]})
+        if node["resource_type"] == "model":
+            file = node["original_file_path"].replace("\\", "/")
+            columns = {column["name"]: column["description"] for column in node["columns"].values()}
+            sources = sorted({table for _, table in node["sources"]})
+            kept.append(Model(name, f"{node['schema']}.{name}", file, description, columns, refs, sources))
+        else:
+            kept.append(DataTest(name, node["config"]["meta"].get("model", refs[0]), description))
+    return "".join(json.dumps(asdict(node)) + "\n" for node in kept)
+
+
+if __name__ == "__main__":
+    from contextlib import chdir
+
+    from rmst_assets.cleaning import dbt
+
+    with TemporaryDirectory() as scratch, chdir(scratch):
+        Path("work").mkdir()
+        dbt.warm_up()
+        if errors := dbt.invoke(Path(scratch), ("parse",)):
+            raise SystemExit(errors[0].message)
+        MANIFEST.write_text(shortened(Path(scratch)), "utf-8")

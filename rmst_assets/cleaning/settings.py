@@ -1,24 +1,31 @@
 """Writes the study into the warehouse, as the tables that the dbt models read."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from datetime import date
 
 from duckdb import DuckDBPyConnection
 
 from rmst_assets.errors import StudyError
-from rmst_assets.sources.landed import LandedColumn, LandedTable
+from rmst_assets.sources.landed import LandedTable
 from rmst_assets.study import ColumnUse, Study, column_uses
-from rmst_assets.study.sections import DAYS_PER_UNIT, Rule
+from rmst_assets.study.sections import DAYS_PER_UNIT, Events, Rule
 from rmst_assets.wording import number, quoted
 
 EVENT_WORDS = {"event": ("1", "true", "yes"), "censored": ("0", "false", "no")}
-_SHAPES = {
-    "study_values": dict.fromkeys(("column_alias", "meaning", "as_written", "study_value"), "varchar")
-    | {"is_prefix": "boolean"},
-    "study_steps": {"step": "integer", "exclusion": "varchar", "reason": "varchar"},
+# The settings tables, which dbt_project/models/staging/_sources.yml describes.
+_TABLES = {
+    "study": "settings text",
+    "study_values": "column_alias text, code_list text, meaning text, as_written text, study_value text, "
+    "is_prefix bool",
+    "study_rules": "rule_number int, column_alias text, low double, high double",
+    "study_outcomes": "outcome_number int, has_dates bool, days_per_unit double, study_end date, "
+    "landmark_days int, undated_events text",
+    "study_events": "outcome_number int, cause int, code_list text, lag_days int, lookback_days int",
+    "study_steps": "step int, exclusion text, reason text",
 }
+_OUTCOME_ROLES = ("time", "event", "start", "last_seen", "censor_date", "event_date")
 # What programs write for an empty cell.
 _BLANKS = {"NA", "N/A", ".", "NULL", "NAN", "#N/A", "NAT", "<NA>", "\\N"}
 
@@ -51,12 +58,38 @@ class Columns:
 
 
 def write_settings(connection: DuckDBPyConnection, study: Study, columns: Columns) -> None:
-    connection.execute(
-        "create table raw.study as select $1::varchar as settings", [_settings(connection, study, columns)]
-    )
-    _create(connection, "study_values", _values(study, columns))
-    _create(connection, "study_steps", _steps(study))
+    outcome, events = study.outcome, study.outcome.events
+    code_list = _events_key(events) if events and events.type else "every row"
+    timing = (DAYS_PER_UNIT.get(outcome.time_unit), outcome.study_end, study.exposure.landmark_days)
+    tables: dict[str, Iterable[tuple[object, ...]]] = {
+        "study": [(_layout(connection, study, columns),)],
+        "study_values": _values(study, columns),
+        "study_rules": [
+            (n, f"include_{n}", _bound(rule.min), _bound(rule.max)) for n, rule in enumerate(study.include, 1)
+        ],
+        "study_outcomes": [(1, bool(outcome.start), *timing, outcome.undated_events)],
+        "study_events": [(1, 1, code_list, events.lag_days, events.lookback_days)] if events else [],
+        "study_steps": _steps(study),
+    }
+    for name, rows in tables.items():
+        # As JSON, because binding row by row is slow for a long list of codes.
+        cells = ", ".join(f"cells[{n}]" for n in range(1, _TABLES[name].count(",") + 2))
+        connection.execute(f"create table raw.{name} ({_TABLES[name]})")
+        connection.execute(
+            f"""insert into raw.{name} select {cells} from unnest(from_json(?, '[["text"]]')) as t(cells)""",
+            [json.dumps(list(rows), default=str)],
+        )
+    # The models need no special case for a study with no events table, or no column of types.
     connection.execute("create table if not exists raw.events (row_number bigint, subject_id varchar)")
+    connection.execute("alter table raw.events add column if not exists event_type varchar")
+
+
+def _events_key(events: Events) -> str:
+    return "outcome.events" if events.prefixes else "outcome.events.values"
+
+
+def _bound(bound: float | date | None) -> float | None:
+    return (bound - date(1970, 1, 1)).days if isinstance(bound, date) else bound
 
 
 @dataclass(frozen=True)
@@ -78,7 +111,7 @@ def named_values(study: Study) -> list[Named]:
         Named("event_value", "outcome.event_values", "event", outcome.event_values or ()),
     ]
     if events := outcome.events:
-        key = "outcome.events" if events.prefixes else "outcome.events.values"
+        key = _events_key(events)
         lists.append(Named("event_type", key, "event", events.values or (), events.prefixes or ()))
     for n, rule in enumerate(study.include, 1):
         lists.append(Named(f"include_{n}", "include", "included", rule.values or (), rule.prefixes or ()))
@@ -112,19 +145,11 @@ def unknown_markers(connection: DuckDBPyConnection, columns: Columns, alias: str
     return [marker for marker in markers if marker not in blanks]
 
 
-def _create(connection: DuckDBPyConnection, name: str, rows: list[dict[str, Any]]) -> None:
-    shape = [_SHAPES[name]]
-    connection.execute(
-        f"create table raw.{name} as select unnest(from_json($1, '{json.dumps(shape)}'), recursive := true)",
-        [json.dumps(rows)],
-    )
-
-
-def _settings(connection: DuckDBPyConnection, study: Study, columns: Columns) -> str:
-    outcome = study.outcome
+def _layout(connection: DuckDBPyConnection, study: Study, columns: Columns) -> str:
+    """The columns that the models select, for the macro `study`."""
     other_meanings = {
         "exposure": "other" if study.exposure.unexposed else "unexposed",
-        "event": "censored" if outcome.event_values else "unknown",
+        "event": "censored" if study.outcome.event_values else "unknown",
         "events_type": "other",
         "include": "other",
     }
@@ -132,64 +157,37 @@ def _settings(connection: DuckDBPyConnection, study: Study, columns: Columns) ->
     def aliases(*roles: str) -> list[str]:
         return [use.alias for use in columns.of(*roles)]
 
-    def spelling(use: ColumnUse, column: LandedColumn) -> dict[str, Any]:
-        return asdict(replace(column, name="", labels={})) | {
+    def spelling(use: ColumnUse) -> dict[str, object]:
+        return asdict(replace(columns.landed[use.alias], name="", labels={})) | {
             "unknown_markers": unknown_markers(connection, columns, use.alias),
             "role": use.role,
             "relation": columns.homes[use.alias].relation,
             "other_meaning": other_meanings.get(use.role, ""),
         }
 
-    settings = {
+    layout = {
         "joined": [relation for relation in columns.tables if relation.startswith("joined")],
-        "columns": [spelling(use, columns.landed[alias]) for alias, use in columns.uses.items()],
-        "rules": [
-            {
-                "alias": f"include_{n}",
-                "number": n,
-                "has_values": rule.is_on_codes,
-                "min": rule.min,
-                "max": rule.max,
-                "type": "date" if rule.is_on_dates else "double",
-            }
-            for n, rule in enumerate(study.include, 1)
-        ],
+        "columns": [spelling(use) for use in columns.uses.values()],
         "required": aliases("covariate", "exact") if study.missing.action == "exclude" else [],
-        "has_dates": bool(outcome.start),
-        "has_events_table": bool(outcome.events),
-        "has_last_seen": bool(outcome.last_seen),
-        "event_dates": aliases("event_date"),
-        "censor_dates": aliases("censor_date"),
-        "times": aliases("time"),
-        "lag_days": outcome.events.lag_days if outcome.events else 0,
-        "lookback_days": outcome.events.lookback_days if outcome.events else None,
-        "landmark_days": study.exposure.landmark_days,
-        "undated_events": outcome.undated_events,
-        "study_end": outcome.study_end,
-        "days_per_unit": DAYS_PER_UNIT.get(outcome.time_unit),
+        "outcomes": [{"number": 1, **{role: aliases(role) for role in _OUTCOME_ROLES}}],
     }
-    return json.dumps(settings, default=str)
+    return json.dumps(layout)
 
 
-def _values(study: Study, columns: Columns) -> list[dict[str, Any]]:
+def _values(study: Study, columns: Columns) -> Iterator[tuple[object, ...]]:
     lists = named_values(study)
     if study.outcome.event and not study.outcome.event_values:
         lists += [Named("event_value", "", meaning, words) for meaning, words in EVENT_WORDS.items()]
-    rows = []
     for named in lists:
         # A labelled column lands as its labels, and the study may name a value by its code.
-        labels = columns.landed[named.alias].labels
-        meant = [(value, label(value, labels), False) for value in named.values]
+        labels, place = columns.landed[named.alias].labels, (named.alias, named.key, named.meaning)
+        for value in named.values:
+            yield *place, value, label(value, labels), False
         for prefix in named.prefixes:
-            by_code = [text for code, text in labels.items() if undotted(code).startswith(undotted(prefix))]
-            meant += [(prefix, text, False) for text in by_code]
-            # Codes with no label land as they are.
-            meant.append((prefix, prefix, True))
-        rows += [
-            dict(zip(_SHAPES["study_values"], (named.alias, named.meaning, *row), strict=True))
-            for row in meant
-        ]
-    return rows
+            yield *place, prefix, prefix, True
+            for code, text in labels.items():
+                if undotted(code).startswith(undotted(prefix)):
+                    yield *place, prefix, text, False
 
 
 def undotted(code: str) -> str:
@@ -202,7 +200,7 @@ def label(value: str, labels: dict[str, str]) -> str:
     return labels.get(value) or labels.get(value.removesuffix(".0")) or value
 
 
-def _steps(study: Study) -> list[dict[str, Any]]:
+def _steps(study: Study) -> list[tuple[int, str, str]]:
     steps = {"": "Rows in the subjects table", "repeated_row": "Row repeated whole"}
     steps |= {f"include_{n}": _failing(rule) for n, rule in enumerate(study.include, 1)}
     steps |= {
@@ -214,7 +212,7 @@ def _steps(study: Study) -> list[dict[str, Any]]:
         "missing_outcome": "Follow-up missing",
         "missing_covariate": "Covariate missing",
     }
-    return [{"step": n, "exclusion": code, "reason": text} for n, (code, text) in enumerate(steps.items())]
+    return [(n, code, text) for n, (code, text) in enumerate(steps.items())]
 
 
 def _failing(rule: Rule) -> str:

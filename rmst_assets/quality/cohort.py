@@ -1,7 +1,8 @@
 """The checks on the cleaned cohort, in two rounds: first that it was read rightly, then that it will do."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from duckdb import DuckDBPyConnection
@@ -10,8 +11,11 @@ from rmst_assets.checks import Check
 from rmst_assets.cleaning.settings import Columns
 from rmst_assets.quality import gx
 from rmst_assets.quality.arms import Arm, check_arms
-from rmst_assets.quality.faults import Faults
-from rmst_assets.quality.levels import NONE_FOUND
+from rmst_assets.quality.declared import MEANING, READING
+from rmst_assets.quality.declared.kinds import FaultCheck
+from rmst_assets.quality.faults import find_faults
+from rmst_assets.quality.levels import Levels
+from rmst_assets.quality.meaning import find_signs
 from rmst_assets.quality.own_suites import fitted
 from rmst_assets.store import cohort as stored
 from rmst_assets.store.warehouse import fetch
@@ -23,71 +27,51 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FIXED = ("subject_id", "exposed", "follow_up_time", "event", "is_included")
-FIRST_ROUND = (
-    "subjects_unique",
-    "tables_join",
-    "values_readable",
-    "times_valid",
-    "events_valid",
-    "exposure_valid",
-    "eligibility_valid",
-    "covariates_usable",
-)
-# Each warning, with what it says when it passes.
-WARNINGS = {
-    "event_flag_clear": "Nothing suggests that the event is read the wrong way round.",
-    "dates_exact": "No date is known only to its month or year.",
-    "censor_dates_known": "No censoring date is marked as unknown.",
-    "child_codes_counted": "No code that extends a named one is left out.",
-    "missing_follow_up_unrelated": "Missing follow-up does not go with the event.",
-    "no_heap_at_start": "There is no heap of events at time 0.",
-    "categories_declared": "No numeric covariate looks like a coded category.",
-}
+_FAULT_CHECKS = (*READING, *MEANING)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Review:
-    checks: list[Check] = field(default_factory=list)
-    pages: list[dict[str, Any]] = field(default_factory=list)
-    cohort: dict[str, Any] | None = None  # the result's section, once its figures can be trusted
+    checks: list[Check]
+    pages: list[dict[str, Any]]  # for the Data Docs
+    cohort: stored.Summary | None = None  # once its figures can be trusted
+
+
+@dataclass(frozen=True)
+class ArmReview:
+    checks: list[Check]
+    page: dict[str, Any]
+    t_max: dict[str, float | None]  # by arm
 
 
 def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suites: dict[str, str]) -> Review:
-    faults = Faults(connection, study, columns)
-    suite = gx.built_in("faults", [*FIRST_ROUND, *WARNINGS])
-    kinds = [entry["kwargs"]["column"] for entry in suite["expectations"]]
-    read = gx.validate_summary(suite, [{kind: faults.counts[kind] for kind in kinds}])
-    failed = [
-        (f, words)
-        for f in read.findings
-        if not f.passed
-        for words in faults.words[f.column or ""] or [str(f)]
-    ]
+    """Reads no setting of the design or the estimate but `matching.exact`, and tau for users' own suites."""
+    levels = Levels(connection, columns, study.report.min_cell_count)
+    failed, faults_page = _first_round(study, levels)
 
-    def first_round() -> list[Check]:
+    def judged(specs: Sequence[FaultCheck]) -> list[Check]:
         return [
-            gx.judge(name, [pair for pair in failed if pair[0].check == name], otherwise)
-            for name, otherwise in _when_passed(study, faults).items()
+            gx.judge(
+                spec.name,
+                [(finding, words) for finding, words in failed if finding.check == spec.name],
+                spec.passed if isinstance(spec.passed, str) else spec.passed(study, levels),
+                "error" if spec.blocks else "warn",
+            )
+            for spec in specs
         ]
 
-    warnings = [
-        gx.judge(name, [pair for pair in failed if pair[0].check == name], otherwise, "warn")
-        for name, otherwise in WARNINGS.items()
-    ]
     # An unreadable value would also look like a missing one, and bury the cause under its effects.
     if any(finding.severity == "error" for finding, _ in failed):
-        return Review([*first_round(), *(check for check in warnings if not check.passed)], [read.page])
+        return Review([*judged(READING), *(c for c in judged(MEANING) if not c.passed)], [faults_page])
 
     frame, covariates = _eligible(connection, columns)
     labels = {use.name: columns.landed[use.alias].labels for use in columns.of("covariate", "exact")}
-    own_suites = [fitted(parse_suite(name, text), frame, labels) for name, text in suites.items()]
+    names = [*(spec.name for spec in READING), "covariates_complete", gx.OWN]
     subjects, *others = gx.validate(
         frame,
         [
-            gx.built_in(
-                "cohort", [*FIRST_ROUND, "covariates_complete", gx.OWN], {"each covariate": list(covariates)}
-            ),
-            *own_suites,
+            gx.built_in("cohort", names, {"each covariate": list(covariates)}),
+            *(fitted(parse_suite(name, text), frame, labels) for name, text in suites.items()),
         ],
         {"tau": study.tau, "least_complete": round(1 - study.missing.max_fraction, 12)},
         min_cell_count=study.report.min_cell_count,
@@ -97,66 +81,45 @@ def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suite
     added = gx.Validation([f for f in subjects.findings if f.check == gx.OWN], {})
     own_check = _own({"cohort.json": added, **dict(zip(suites, others, strict=True))}, list(frame))
     complete, missing = _completeness(study, subjects, covariates, len(frame))
-    del frame
-
-    exposed = stored.exposure(connection)
-    outcomes = stored.outcomes(connection, study.tau)
-    time, event = outcomes.time, outcomes.event
-    arms = (
-        Arm.of("exposed", time[exposed], event[exposed], study.tau),
-        Arm.of("unexposed", time[~exposed], event[~exposed], study.tau),
-    )
-    arm_checks, arm_page = check_arms(study, arms, is_matched=False)
-    steps = "excluded > 0 or step = 0 or starts_with(exclusion, 'include')"
-    attrition = fetch(
-        connection, f"select reason, excluded, remaining from attrition where {steps} order by step"
-    )
     return Review(
-        checks=[*first_round(), *warnings, complete, *arm_checks, own_check],
-        pages=[read.page, subjects.page, arm_page, *(other.page for other in others)],
-        cohort={
-            "subjects": len(exposed),
-            "exposed": arms[0].subjects,
-            "events": int(event.sum()),
-            "attrition": attrition.to_pylist(),
-            "missing": missing,
-            "t_max": {arm.name: arm.t_max if arm.subjects else None for arm in arms},
-        },
+        [*judged(_FAULT_CHECKS), complete, own_check],
+        [faults_page, subjects.page, *(other.page for other in others)],
+        stored.summary(connection, missing),
     )
 
 
-def _when_passed(study: Study, faults: Faults) -> dict[str, str]:
-    """What each check of the first round says when it passes: how the data were understood."""
-    exposure = (
-        f"Exposed: {faults.values('exposure_value', 'exposed')}. "
-        f"Unexposed: {faults.values('exposure_value', 'unexposed')}."
+def review_arms(connection: DuckDBPyConnection, study: Study) -> ArmReview:
+    """Tau against each arm of a cohort to which `review` gave a summary."""
+    exposed, outcomes = stored.exposure(connection), stored.outcomes(connection, study.tau)
+    arms = (
+        Arm.of("exposed", outcomes.time[exposed], outcomes.event[exposed], study.tau),
+        Arm.of("unexposed", outcomes.time[~exposed], outcomes.event[~exposed], study.tau),
     )
-    if (others := faults.values("exposure_value", "other")) != NONE_FOUND:
-        exposure += f" Excluded: {others}."
-    if study.exposure.date:
-        exposure = (
-            f"Exposed: '{study.exposure.date}' is at most {study.exposure.landmark_days:,} days after the "
-            "start. Unexposed: it is later, or empty. Time runs from that landmark."
-        )
-    events = "Events are taken from their dates."
-    if study.outcome.events and study.outcome.events.type:
-        events += f" Counted: {faults.values('event_type', 'event')}."
-        events += f" Not counted: {faults.values('event_type', 'other')}."
-    if study.outcome.event:
-        events = (
-            f"Event: {faults.values('event_value', 'event')}. "
-            f"Censored: {faults.values('event_value', 'censored')}."
-        )
-    return {
-        "subjects_unique": "Each subject has one row.",
-        "tables_join": "Every row belongs to a subject.",
-        "values_readable": "Every number and date was read.",
-        "times_valid": "No follow-up ends before it starts.",
-        "events_valid": events,
-        "exposure_valid": exposure,
-        "eligibility_valid": "Every rule could be applied." if study.include else "The study has no rules.",
-        "covariates_usable": "No covariate looks like an identifier.",
-    }
+    checks, page = check_arms(study, arms, is_matched=False)
+    return ArmReview(checks, page, {arm.name: arm.t_max if arm.subjects else None for arm in arms})
+
+
+def _first_round(study: Study, levels: Levels) -> tuple[list[tuple[gx.Finding, str]], dict[str, Any]]:
+    """Each failed expectation on the counts of faults, with its words, and their Data Docs page."""
+    found = find_faults(study, levels)
+    found += find_signs(study, levels, is_readable=all(each.kind != "unreadable" for each in found))
+    faults = {fault.kind: fault for spec in _FAULT_CHECKS for fault in spec.faults}
+    counts = dict.fromkeys(faults, 0)
+    for each in found:
+        counts[each.kind] += each.n  # fails on a kind that no check declares, which would be lost
+    entries = [
+        gx.at_most(spec.name, fault.kind, fault.allowed, fault.severity, fault.expectation)
+        for spec in _FAULT_CHECKS
+        for fault in spec.faults
+    ]
+    notes = "Runs on one row that counts each kind of fault in the sources."
+    read = gx.validate_summary({"name": "faults", "notes": notes, "expectations": entries}, [counts])
+    failed = []
+    for finding in read.findings:
+        if not finding.passed:
+            words = [faults[each.kind].words(each.details) for each in found if each.kind == finding.column]
+            failed += [(finding, said) for said in words or [str(finding)]]
+    return failed, read.page
 
 
 def _eligible(connection: DuckDBPyConnection, columns: Columns) -> tuple["pd.DataFrame", dict[str, str]]:

@@ -3,23 +3,26 @@
 import math
 from dataclasses import replace
 from datetime import date, timedelta
-from typing import Any, get_args
+from typing import Any
 
-from rmst_assets.checks import Check
+from rmst_assets.checks import Check, Severity
 from rmst_assets.quality import gx
-from rmst_assets.store.changes import Turnover
+from rmst_assets.quality.declared import DRIFT
+from rmst_assets.quality.declared.kinds import DriftCheck
+from rmst_assets.store.changes import Profile, Turnover
 from rmst_assets.study import Study
-from rmst_assets.study.sections import DriftCheck
 from rmst_assets.wording import count, listed
 
-Profile = dict[str, Any]
-NAMES = ["cohort_kept", *(f"drift_{kind}" for kind in get_args(DriftCheck))]
+_NOTES = (
+    "Runs on one row that measures the change since the last published cohort. The limits come from the "
+    "study file."
+)
 _FAR = 1e6  # a shift from no spread at all
 
 
 def first_refresh() -> list[Check]:
     said = "There is no published cohort to compare with yet."
-    return [Check(name, True, "error" if name == "cohort_kept" else "warn", said) for name in NAMES]
+    return [Check(spec.name, True, _usual(spec), said) for spec in DRIFT]
 
 
 def check_drift(
@@ -45,10 +48,20 @@ def check_drift(
         "new_categories": sum(map(len, novel.values())),
     }
     parameters = limits.model_dump(exclude={"action", "block"})
-    found = gx.validate_summary(gx.built_in("drift", NAMES), [measures], **parameters)
+    entries = [
+        gx.at_most(
+            spec.name,
+            spec.measure,
+            {"$PARAMETER": f"max_{spec.measure}"} if spec.limit is None else spec.limit,
+            _usual(spec),
+            spec.description,
+        )
+        for spec in DRIFT
+    ]
+    found = gx.validate_summary(
+        {"name": "drift", "notes": _NOTES, "expectations": entries}, [measures], **parameters
+    )
 
-    lost = f"The cohort has lost {count(moved.subjects_lost, 'subject', of=old['subjects'])}."
-    unknown = "Not compared: that needs `id`, and the same `outcome` as the last published result."
     large = [
         f"'{name}' {words}" for name, (size, words) in shifts.items() if size > limits.max_covariate_shift
     ]
@@ -57,35 +70,23 @@ def check_drift(
         for name, (then, now) in gaps.items()
         if abs(now - then) > limits.max_missing_shift
     ]
-    said = {
-        "cohort_kept": lost,
-        "drift_subjects": lost,
-        "drift_events": unknown
-        if moved.events_lost is None
-        else f"The cohort has lost {count(moved.events_lost, 'event', of=old['events'])}.",
-        "drift_follow_up": unknown
-        if moved.follow_up_shrunk is None
-        else f"Follow-up has shrunk, or a known event has moved, for "
-        f"{count(moved.follow_up_shrunk, 'subject', of=old['subjects'])}.",
-        "drift_exposure": f"The share exposed was {exposed[0]:.1%} and is {exposed[1]:.1%}.",
-        "drift_missing": f"The share missing has moved: {listed(gappy)}."
-        if gappy
-        else "Missingness is steady.",
-        "drift_covariates": f"{listed(large)}. Check for a change of units or coding."
-        if large
-        else "Every covariate is steady.",
-        "drift_categories": " ".join(
-            f"'{name}' is now also {_named(new, least)}." for name, new in novel.items()
-        )
-        or "No covariate has a new category.",
+    what_moved = {
+        "subjects_lost": _some(moved.subjects_lost, "subject", old["subjects"]),
+        "events_lost": _some(moved.events_lost, "event", old["events"]),
+        "follow_up_shrunk": _some(moved.follow_up_shrunk, "subject", old["subjects"]),
+        "exposure_shift": f"was {exposed[0]:.1%} and is {exposed[1]:.1%}",
+        "missing_shift": listed(gappy),
+        "covariate_shift": listed(large),
+        "new_categories": ". ".join(f"'{name}' is now also {_named(n, least)}" for name, n in novel.items()),
     }
 
-    def judged(name: str) -> Check:
+    def judged(spec: DriftCheck) -> Check:
+        name, column = spec.name, spec.measure
         kind = name.removeprefix("drift_")
-        is_blocking = name == "cohort_kept" or limits.action == "block" or kind in limits.block
-        column = next(f.column or "" for f in found.findings if f.check == name)
-        measure = float(measures[column])
-        check = Check(name, not found.failed(name), "error" if is_blocking else "warn", said[name], measure)
+        is_blocking = _usual(spec) == "error" or limits.action == "block" or kind in limits.block
+        said = spec.message.format(what_moved[column]) if what_moved[column] else spec.otherwise
+        severity: Severity = "error" if is_blocking else "warn"
+        check = Check(name, not found.failed(name), severity, said, float(measures[column]))
         if check.passed:
             return check
         key = f"max_{column}"
@@ -102,7 +103,15 @@ def check_drift(
             )
         return replace(check, message=f"{check.message} {advice}")
 
-    return [judged(name) for name in NAMES], found.page
+    return [judged(spec) for spec in DRIFT], found.page
+
+
+def _usual(spec: DriftCheck) -> Severity:
+    return "error" if spec.name == "cohort_kept" else "warn"
+
+
+def _some(n: int | None, noun: str, of: int) -> str:
+    return "" if n is None else count(n, noun, of=of)
 
 
 def _new_levels(old: Profile, new: Profile, name: str) -> dict[str, int]:

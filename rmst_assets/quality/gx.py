@@ -91,6 +91,17 @@ def built_in(
     return {**suite, "expectations": expanded}
 
 
+def at_most(check: str, column: str, limit: object, severity: Severity, description: str) -> dict[str, Any]:
+    """The expectation that a count or measure in a summary is within its limit."""
+    return {
+        "type": "expect_column_max_to_be_between",
+        "description": description,
+        "kwargs": {"column": column, "max_value": limit},
+        "severity": "critical" if severity == "error" else "warning",
+        "meta": {"check": check},
+    }
+
+
 def validate(
     frame: "pd.DataFrame",
     suites: Sequence[dict[str, Any]],
@@ -183,6 +194,7 @@ def _own_context() -> Iterator[Any]:
         from great_expectations.data_context import EphemeralDataContext, project_manager
         from great_expectations.data_context.types import base
         from great_expectations.exceptions import DataContextRequiredError
+        from great_expectations.execution_engine import pandas_execution_engine as engine
 
         try:
             before = project_manager.get_current_project()
@@ -196,8 +208,11 @@ def _own_context() -> Iterator[Any]:
         context = EphemeralDataContext(project_config=config)
         project_manager.set_project(context)
         logger.setLevel(logging.CRITICAL)  # its error messages quote values
+        # It would hash the whole frame for a batch id that we never read, at a second per million subjects.
+        threshold, engine.HASH_THRESHOLD = engine.HASH_THRESHOLD, 0
         try:
             yield context
         finally:
+            engine.HASH_THRESHOLD = threshold
             logger.setLevel(level)
             project_manager.set_project(before)

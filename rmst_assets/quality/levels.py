@@ -7,7 +7,6 @@ from duckdb import DuckDBPyConnection
 from rmst_assets.cleaning.settings import Columns
 from rmst_assets.wording import count, listed
 
-NONE_FOUND = "nothing"
 COMMON = 10  # rows
 _MOST_SHOWN = 20
 _MANY_SUBJECTS = 10_000  # rows; so many are not a few subjects', and counting the subjects would be slow
@@ -39,7 +38,7 @@ class Levels:
         if hidden := len(levels) - len(shown):
             others = f"{hidden:,} {'other' if shown else 'different'} values"
             shown.append(others if hidden > 1 else "a rare value")
-        return listed(shown, most=_MOST_SHOWN + 1) or NONE_FOUND
+        return listed(shown, most=_MOST_SHOWN + 1) or "nothing"
 
     def shared(self, alias: str, levels: list[tuple[str, int]]) -> list[tuple[str, int]]:
         """Those that enough subjects share. One subject may have many rows."""

@@ -1,6 +1,6 @@
 """Signs that a study, though every cell was read, does not mean what its author thinks.
 
-Each finder gives a message per sign. Those that rest on counts allow for chance.
+`declared.meaning` has their checks and words. Those that rest on counts allow for chance.
 """
 
 import math
@@ -12,6 +12,7 @@ from statistics import NormalDist
 from duckdb import DuckDBPyConnection
 
 from rmst_assets.cleaning.settings import Columns, named_values, undotted
+from rmst_assets.quality.faults import Found, found
 from rmst_assets.quality.levels import Levels
 from rmst_assets.store.warehouse import fetch_row
 from rmst_assets.study import Study
@@ -31,32 +32,35 @@ _NAMES_A_CATEGORY = (
 )
 
 
-def inverted_flag(study: Study) -> Iterator[str]:
+def find_signs(study: Study, levels: Levels, *, is_readable: bool) -> list[Found]:
+    connection, columns = levels.connection, levels.columns
+    signs = [*inverted_flag(study), *coarse_dates(columns), *child_codes(study, levels)]
+    # An unreadable cell would also look like a missing one.
+    if is_readable:
+        signs += missing_with_the_event(connection, study)
+        signs += heap_at_the_start(connection, study)
+        signs += coded_categories(connection, study, columns)
+    return signs
+
+
+def inverted_flag(study: Study) -> Iterator[Found]:
     name = study.outcome.event
     if name and not study.outcome.event_values:
         words = slug(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).rpartition(".")[2] or name)
         if re.search(_MEANS_CENSORED, words) or re.search(_MEANS_CENSORED, slug(name)):
-            yield (
-                f"By its name, column '{name}' may be 1 or yes for subjects who did not have the event. It "
-                "was read the other way round, which would invert the outcome. Say which value is the event: "
-                "`event_values: [0]` or `event_values: [1]` under `outcome`."
-            )
+            yield found("inverted_flag", column=name)
 
 
-def coarse_dates(columns: Columns) -> Iterator[str]:
+def coarse_dates(columns: Columns) -> Iterator[Found]:
     by_precision: dict[str, dict[str, None]] = {}
     for column in columns.landed.values():
         if column.kind == "date" and column.date_precision != "day":
             by_precision.setdefault(column.date_precision, {})[column.name] = None
     for period, names in by_precision.items():
-        yield (
-            f"Dates in {quoted(names)} are known only to the {period}, and were set to its middle. A time "
-            f"may be out by up to a {period}, and the order of two dates within one is a guess. If that is "
-            "small beside tau, add `acknowledge: [dates_exact]`."
-        )
+        yield found("coarse_dates", columns=quoted(names), period=period)
 
 
-def child_codes(study: Study, levels: Levels) -> Iterator[str]:
+def child_codes(study: Study, levels: Levels) -> Iterator[Found]:
     for named in named_values(study):
         use = levels.columns.uses[named.alias]
         if use.role not in ("events_type", "include") or not named.values:
@@ -67,11 +71,13 @@ def child_codes(study: Study, levels: Levels) -> Iterator[str]:
         is_child = re.compile("|".join(patterns.values()), re.I).fullmatch
         if children := [(level, n) for level, n in levels.of(named.alias, "other") if is_child(level)]:
             parents = [v for v, p in patterns.items() if any(re.fullmatch(p, c, re.I) for c, _ in children)]
-            yield (
-                f"Column '{use.name}' has codes that extend {quoted(parents, last='or')}: "
-                f"{levels.in_words(named.alias, children)}. They do not count, since `values` takes whole "
-                f"codes only. To count them, write `prefixes: [{', '.join(parents)}]` under "
-                f"`{use.key.removesuffix('.type')}`."
+            yield found(
+                "child_codes",
+                column=use.name,
+                parents=quoted(parents, last="or"),
+                prefixes=", ".join(parents),
+                values=levels.in_words(named.alias, children),
+                key=use.key.removesuffix(".type"),
             )
 
 
@@ -86,7 +92,7 @@ def _children_of(value: str, is_event: bool) -> str:
     return ""
 
 
-def missing_with_the_event(connection: DuckDBPyConnection, study: Study) -> Iterator[str]:
+def missing_with_the_event(connection: DuckDBPyConnection, study: Study) -> Iterator[Found]:
     outcome = study.outcome
     is_missing = "start_date is null" if outcome.start else "follow_up_time is null"
     events, others, events_lost, others_lost = fetch_row(
@@ -98,19 +104,18 @@ def missing_with_the_event(connection: DuckDBPyConnection, study: Study) -> Iter
     if not (events and others) or abs(events_lost / events - others_lost / others) < 0.01:
         return
     if _is_beyond_chance(events_lost, others_lost, events / (events + others)):
-        remedy = "Complete the dates."
-        if not outcome.start:
-            both = ", ".join([*outcome.time_columns, "OTHER_COLUMN"])
-            remedy = f"If another column holds their times, name both: `time: [{both}]` under `outcome`."
-        yield (
-            f"Follow-up ({quoted(outcome.time_columns or [outcome.start], last='or')}) is missing for "
-            f"{count(events_lost, 'subject', of=events)} with the event, and for "
-            f"{count(others_lost, 'subject', of=others)} without. Leaving them out makes survival look "
-            f"{'longer' if events_lost / events > others_lost / others else 'shorter'}. {remedy}"
+        yield found(
+            "missing_with_the_event",
+            columns=quoted(outcome.time_columns or [outcome.start], last="or"),
+            with_event=count(events_lost, "subject", of=events),
+            without=count(others_lost, "subject", of=others),
+            direction="longer" if events_lost / events > others_lost / others else "shorter",
+            case="dates" if outcome.start else "times",
+            times=", ".join(outcome.time_columns),
         )
 
 
-def heap_at_the_start(connection: DuckDBPyConnection, study: Study) -> Iterator[str]:
+def heap_at_the_start(connection: DuckDBPyConnection, study: Study) -> Iterator[Found]:
     """Risk is often highest at first, so a heap must be several times what follows it."""
     query = "select count(*) filter (follow_up_time = 0), count(*) from cohort_outcomes where event"
     heap, events = fetch_row(connection, query).values()
@@ -128,18 +133,12 @@ def heap_at_the_start(connection: DuckDBPyConnection, study: Study) -> Iterator[
     ).values()
     expected = _HEAP / (_HEAP + _STEPS_COMPARED)
     if heap >= _HEAP * busiest and _is_beyond_chance(heap, later, expected):
-        remedy = "If so, correct them in the source."
-        if study.outcome.events and not study.outcome.events.lag_days:
-            remedy = "If so, disregard them with `lag_days: 1` under `outcome.events`."
-        elif study.outcome.start:
-            remedy = "If so, empty those dates, or move them to an `outcome.events` table with `lag_days: 1`."
-        yield (
-            f"There is a heap of {count(heap, 'event', of=events)} at time 0, far more than just after it. "
-            f"They may record what brought the subject into the study, and not a new event. {remedy}"
-        )
+        can_lag = study.outcome.events and not study.outcome.events.lag_days
+        case = "table" if can_lag else "dates" if study.outcome.start else "times"
+        yield found("heap_at_the_start", events=count(heap, "event", of=events), case=case)
 
 
-def coded_categories(connection: DuckDBPyConnection, study: Study, columns: Columns) -> Iterator[str]:
+def coded_categories(connection: DuckDBPyConnection, study: Study, columns: Columns) -> Iterator[Found]:
     """A count or a score moves exposure one way. Codes in an arbitrary order move it up and down."""
     candidates = {}
     for use in columns.of("covariate"):
@@ -161,11 +160,7 @@ def coded_categories(connection: DuckDBPyConnection, study: Study, columns: Colu
             sign = "its name is that of a category"
         else:
             continue
-        yield (
-            f"Covariate '{name}' has {len(codes)} whole values, and {sign}. It is taken as a quantity, so "
-            "its mean can be balanced while its groups are not. If the values are codes, add "
-            f"`categorical: [{name}]`."
-        )
+        yield found("coded_category", column=name, codes=len(codes), sign=sign)
 
 
 _Code = tuple[float, int, float]  # its value, its subjects and their share exposed

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from rmst_assets.quality.declared import COHORT_CHECKS
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -31,39 +33,8 @@ _STAGES = (
         "cohort",
         "Cleaning the cohort (dbt) and checking it (Great Expectations)",
         ("sources",),
-        {
-            "dbt_tests": "dbt's data tests: no join adds or loses a subject, and attrition adds up.",
-            "subjects_unique": "Each subject has an id and one row. A row repeated whole only warns.",
-            "tables_join": "The other tables' ids are subjects' ids.",
-            "values_readable": "Every number and date can be read exactly. Warns of guesses about levels.",
-            "times_valid": "No follow-up is negative or ends before it starts.",
-            "events_valid": "It is clear which values mean an event, and the data have them.",
-            "exposure_valid": "It is clear who is exposed and who is unexposed.",
-            "eligibility_valid": "The values that the eligibility rules name are in the data.",
-            "covariates_usable": "No categorical covariate has so many levels that it looks like an id.",
-            "covariates_complete": "No covariate, exposure or outcome is missing more often than allowed.",
-            "both_arms_present": "There are exposed and unexposed subjects after exclusions.",
-            "tau_within_follow_up": "Each arm is followed beyond tau, so the area under its curve is known.",
-            "own_expectations": "The Great Expectations suites that the study file names.",
-            "cohort_kept": "At least half of the last published cohort is still there.",
-            "drift_subjects": "Few subjects have vanished since the last published result.",
-            "drift_events": "Few events have vanished since the last published result.",
-            "drift_follow_up": "Few subjects' follow-up has shrunk since the last published result.",
-            "drift_exposure": "The share exposed is near that of the last published result.",
-            "drift_missing": "Each column is missing about as often as in the last published result.",
-            "drift_covariates": "No covariate has shifted, as it would after a change of units.",
-            "drift_categories": "No covariate has a category that the last published cohort lacked.",
-        },
-        {
-            "event_flag_clear": "The event column's name does not suggest that 1 means censored.",
-            "dates_exact": "Every date is known to the day.",
-            "censor_dates_known": "No censoring date is marked as unknown.",
-            "child_codes_counted": "No code that extends one named under `values` is left out.",
-            "missing_follow_up_unrelated": "Follow-up is missing as often with the event as without.",
-            "no_heap_at_start": "Events do not heap at time 0.",
-            "categories_declared": "No numeric covariate looks like a coded category.",
-            "enough_at_risk": "Each arm has at least 10 subjects at risk at tau.",
-        },
+        {check.name: check.description for check in COHORT_CHECKS if check.blocks},
+        {check.name: check.description for check in COHORT_CHECKS if not check.blocks},
     ),
     Stage(
         "propensity_scores",

@@ -10,7 +10,7 @@ from rmst_assets.cleaning.models import models
 from rmst_assets.cleaning.settings import Columns, write_settings
 from rmst_assets.errors import RmstError, SourceError
 from rmst_assets.quality import drift, gx
-from rmst_assets.quality.cohort import review
+from rmst_assets.quality.cohort import review, review_arms
 from rmst_assets.refresh.session import LANDED, Session
 from rmst_assets.report import figures
 from rmst_assets.sources.landing import land
@@ -69,7 +69,7 @@ def build_cohort(session: Session) -> None:
     subjects = warehouse.fetch_row(connection, "select count(*) as n from cohort")["n"]
     for model in models():
         # A dbt test holds these views to the cohort's row count; counting them would redo their joins.
-        is_per_subject = model.name in ("stg_subjects", "int_follow_up")
+        is_per_subject = model.name == "stg_subjects" or model.name.startswith("int_")
         session.describe(model.name, model.relation, subjects if is_per_subject else None)
 
     found = review(connection, study, session.columns, session.earlier["sources"].notes["suites"])
@@ -77,7 +77,10 @@ def build_cohort(session: Session) -> None:
     record.pages += found.pages
     if found.cohort is None:
         return
-    record.summary["cohort"] = found.cohort
+    arms = review_arms(connection, study)
+    # Users' own suites come after the built-in ones.
+    record.checks[-1:-1], record.pages[2:2] = arms.checks, [arms.page]
+    record.summary["cohort"] = asdict(found.cohort) | {"t_max": arms.t_max}
     record.notes["profile"] = changes.profile(connection, study, session.columns, found.cohort)
     _compare_with_published(session)
 

@@ -3,17 +3,30 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from duckdb import DuckDBPyConnection
 
 from rmst_assets.cleaning.settings import Columns
 from rmst_assets.errors import RmstError
 from rmst_assets.sources.sql import file_literal
+from rmst_assets.store.cohort import Summary
 from rmst_assets.store.warehouse import fetch_row
 from rmst_assets.study import Study
 
 PROFILE = "profile.json"
+
+
+class Profile(TypedDict):
+    """The summary that the next refresh is compared with, as `PROFILE` stores it."""
+
+    subjects: int
+    exposed: int
+    events: int
+    missing: dict[str, float]
+    id: str | None
+    outcome: dict[str, object]  # the settings that define follow-up
+    covariates: dict[str, dict[str, Any]]  # each one's mean and sd, or its levels' counts
 
 
 @dataclass(frozen=True)
@@ -27,10 +40,7 @@ class Turnover:
     follow_up_shrunk: int | None
 
 
-def profile(
-    connection: DuckDBPyConnection, study: Study, columns: Columns, cohort: dict[str, Any]
-) -> dict[str, Any]:
-    """The summary that the next refresh is compared with."""
+def profile(connection: DuckDBPyConnection, study: Study, columns: Columns, cohort: Summary) -> Profile:
     covariates: dict[str, Any] = {}
     for use in columns.of("covariate"):
         x, kind = use.alias, columns.landed[use.alias].kind
@@ -51,14 +61,18 @@ def profile(
     outcome = study.outcome.model_dump(mode="json", exclude={"study_end"}, exclude_defaults=True)
     if study.exposure.landmark_days is not None:
         outcome["landmark_days"] = study.exposure.landmark_days  # time runs from it
-    return {key: cohort[key] for key in ("subjects", "exposed", "events", "missing")} | {
+    return {
+        "subjects": cohort.subjects,
+        "exposed": cohort.exposed,
+        "events": cohort.events,
+        "missing": cohort.missing,
         "id": study.id,
         "outcome": outcome,
         "covariates": covariates,
     }
 
 
-def read_profile(folder: Path) -> dict[str, Any]:
+def read_profile(folder: Path) -> Profile:
     for name in (PROFILE, "cohort.parquet", "matched_pairs.parquet"):
         if not (folder / name).is_file():
             raise RmstError(
@@ -68,9 +82,7 @@ def read_profile(folder: Path) -> dict[str, Any]:
     return json.loads((folder / PROFILE).read_text("utf-8"))
 
 
-def turnover(
-    connection: DuckDBPyConnection, folder: Path, old: dict[str, Any], new: dict[str, Any]
-) -> Turnover:
+def turnover(connection: DuckDBPyConnection, folder: Path, old: Profile, new: Profile) -> Turnover:
     is_same_outcome = old["outcome"] == new["outcome"]
     if not (old["id"] and new["id"]):
         # Row numbers do not follow a subject from one extract to the next, so only totals can be compared.

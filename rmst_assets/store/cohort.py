@@ -1,5 +1,7 @@
 """Reads the cleaned cohort from the warehouse as arrays, always in the order of subject ids."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,6 +11,32 @@ from rmst_assets.analysis.inputs import Covariate, Outcomes, Subjects
 from rmst_assets.stats.arrays import merge_near_ties
 from rmst_assets.store.warehouse import fetch
 from rmst_assets.study import Study, column_uses
+
+
+@dataclass(frozen=True)
+class AttritionStep:
+    reason: str
+    excluded: int
+    remaining: int
+
+
+@dataclass(frozen=True)
+class Summary:
+    subjects: int
+    exposed: int
+    events: int
+    attrition: list[AttritionStep]
+    missing: dict[str, float]  # the share of eligible subjects, by column
+
+
+def summary(connection: DuckDBPyConnection, missing: dict[str, float]) -> Summary:
+    query = "select count(*), count(*) filter (exposed), count(*) filter (event) from cohort_outcomes"
+    size, exposed, events = connection.execute(query).fetchall()[0]
+    steps = connection.execute(
+        "select reason, excluded, remaining from attrition "
+        "where excluded > 0 or step = 0 or starts_with(exclusion, 'include') order by step"
+    ).fetchall()
+    return Summary(size, exposed, events, [AttritionStep(*step) for step in steps], missing)
 
 
 def subjects(connection: DuckDBPyConnection, study: Study, *, with_covariates: bool = True) -> Subjects:

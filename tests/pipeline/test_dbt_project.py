@@ -1,37 +1,21 @@
-import json
-
 from rmst_assets import Study, workers
 from rmst_assets.cleaning import dbt
-from rmst_assets.cleaning.models import models
+from rmst_assets.cleaning.models import MANIFEST, data_tests, models, shortened
 from rmst_assets.store.layout import Layout
 from tests.cleaning import clean
 from tests.studies import write_study
 
 
-def invoke(tmp_path, *command):
+def test_the_unit_tests_of_the_date_logic_pass_and_the_manifest_is_current(tmp_path):
     study = write_study(tmp_path)
     clean(study)
-    layout = Layout.of(Study.from_file(study))
+    folder = Layout.of(Study.from_file(study)).root
     with workers.started(dbt.__name__) as worker:
-        return layout, worker.send(dbt.invoke, layout.root, command)()
+        nodes = worker.send(dbt.invoke, folder, ("test", "--select", "test_type:unit"))()
+    assert {(node.status, node.message) for node in nodes} == {("pass", "")}
+    assert MANIFEST.read_text("utf-8") == shortened(folder), "run python -m rmst_assets.cleaning.models"
 
 
-def test_the_unit_tests_of_the_date_logic_pass_and_the_graph_is_dbts_own(tmp_path):
-    layout, nodes = invoke(tmp_path, "test", "--select", "test_type:unit")
-    assert [(node.status, node.message) for node in nodes] == [("pass", "")] * 2
-
-    manifest = json.loads((layout.work / "dbt" / "manifest.json").read_text())
-    parsed = {
-        node["name"]: (
-            f"{node['schema']}.{node['name']}",
-            {ref["name"] for ref in node["refs"]},
-            {table for _, table in node["sources"]},
-        )
-        for node in manifest["nodes"].values()
-        if node["resource_type"] == "model"
-    }
-    assert parsed == {model.name: (model.relation, model.refs, model.sources) for model in models()}
-
-
-def test_every_model_says_what_a_row_is():
+def test_every_model_says_what_a_row_is_and_every_test_what_it_holds():
     assert all(model.description.startswith("One row per") and model.columns for model in models())
+    assert all(test.description and test.model in {model.name for model in models()} for test in data_tests())

@@ -1,75 +1,81 @@
--- depends_on: {{ ref('stg_events') }}
-{% set settings = study() %}
+with
 
-{% if settings.has_dates %}
-
-    with
-
-    first_events as (
-        select
-            events.subject_id,
-            min(events.event_date) as event_date,
-            bool_or(events.event_date is null) as has_undated_event
-        from {{ ref('stg_events') }} as events
-        {% if settings.lag_days or settings.lookback_days is not none %}
-            inner join {{ ref('stg_subjects') }} as subjects on events.subject_id = subjects.subject_id
-            where
-                (events.event_date - subjects.start_date between 0 and {{ settings.lag_days }} - 1) is not true
-                {% if settings.lookback_days is not none %}
-                    and (subjects.start_date - events.event_date > {{ settings.lookback_days }}) is not true
-                {% endif %}
-        {% endif %}
-        group by events.subject_id
-    ),
-
-    -- least() skips nulls, so an empty date never hides another.
-    dates as (
-        select
-            subjects.*,
-            {% for alias in settings.event_dates %}subjects.is_{{ alias }}_unknown or {% endfor %}
-            coalesce(first_events.has_undated_event, false) as is_any_event_undated,
-            least(
-                {% if settings.undated_events == 'last_seen' %}
-                    case when is_any_event_undated then subjects.last_seen_date end,
-                {% endif %}
-                {% for alias in settings.event_dates %}subjects.{{ alias }}, {% endfor %}
-                first_events.event_date
-            ) as first_event_date,
-            least(
-                {% for alias in settings.censor_dates %}subjects.{{ alias }}, {% endfor %}
-                cast({{ literal(settings.study_end) if settings.study_end else 'null' }} as date)
-            ) as stop_date,
-            is_any_event_undated
-            {% if settings.undated_events == 'last_seen' %}and subjects.last_seen_date is null{% endif %} as has_undated_event
-        from {{ ref('stg_subjects') }} as subjects
-        left join first_events on subjects.subject_id = first_events.subject_id
-    ),
-
-    events as (
-        select
-            *,
-            first_event_date is not null and (stop_date is null or first_event_date <= stop_date) as event
-        from dates
+-- Only a lag or a lookback needs the start, so other studies are spared this join.
+starts as (
+    select
+        subject_id,
+        outcome_number,
+        start_date
+    from {{ ref('int_outcome_columns') }}
+    where outcome_number in (
+        select counted.outcome_number from {{ source('raw', 'study_events') }} as counted
+        where counted.lag_days > 0 or counted.lookback_days is not null
     )
+),
 
+first_events as (
+    select
+        events.subject_id,
+        events.outcome_number,
+        min(events.event_date) filter (where events.cause = 1) as event_date,
+        min(events.event_date) filter (where events.cause = 2) as competing_date,
+        bool_or(events.event_date is null and events.cause = 1) as is_event_undated,
+        bool_or(events.event_date is null and events.cause = 2) as is_competing_undated
+    from {{ ref('stg_events') }} as events
+    left join starts using (subject_id, outcome_number)
+    where
+        (events.event_date - starts.start_date between 0 and events.lag_days - 1) is not true
+        and (starts.start_date - events.event_date > events.lookback_days) is not true
+    group by all
+),
+
+-- least() skips nulls, so an empty date never hides another.
+dates as (
+    select
+        cells.*,
+        outcomes.* exclude (outcome_number),
+        cells.is_event_undated or first_events.is_event_undated is true as lacks_event_date,
+        cells.is_competing_undated or first_events.is_competing_undated is true as lacks_competing_date,
+        if(outcomes.undated_events = 'last_seen', cells.last_seen_date, null) as assumed_date,
+        least(cells.event_date, first_events.event_date, if(lacks_event_date, assumed_date, null)) as first_event_date,
+        least(cells.competing_date, first_events.competing_date, if(lacks_competing_date, assumed_date, null)) as first_competing_date,
+        least(cells.censor_date, outcomes.study_end) as stop_date
+    from {{ ref('int_outcome_columns') }} as cells
+    inner join {{ source('raw', 'study_outcomes') }} as outcomes using (outcome_number)
+    left join first_events using (subject_id, outcome_number)
+),
+
+-- On one day, an event comes before a competing event, and both before censoring.
+ends as (
     select
         *,
-        coalesce(first_event_date < start_date, false) as has_prior_event,
+        least(first_event_date, first_competing_date, stop_date) as first_date,
+        (lacks_event_date or lacks_competing_date) and assumed_date is null as has_undated_event,
+        case
+            when given_meaning = 'event' or first_event_date = first_date then 1
+            when given_meaning = 'competing' or first_competing_date = first_date then 2
+            when given_meaning = 'censored' or has_dates then 0
+        end as cause,
         case
             when has_undated_event then null
-            when event then first_event_date
-            else least(stop_date{{ ', last_seen_date' if settings.has_last_seen }})
-        end as end_date,
-        (end_date - start_date - {{ settings.landmark_days or 0 }}) / cast({{ settings.days_per_unit }} as double) as follow_up_time
-    from events
+            when cause > 0 then first_date
+            else least(stop_date, last_seen_date)
+        end as end_date
+    from dates
+)
 
-{% else %}
-
-    select
-        *,
-        false as has_prior_event,
-        coalesce({{ settings.times | join(', ') }}) as follow_up_time,
-        case event_value_meaning when 'event' then true when 'censored' then false end as event
-    from {{ ref('stg_subjects') }}
-
-{% endif %}
+select
+    subject_id,
+    source_row,
+    outcome_number,
+    coalesce(given_time, (end_date - start_date - coalesce(landmark_days, 0)) / days_per_unit) as follow_up_time,
+    cause,
+    end_date,
+    has_undated_event,
+    case
+        when first_event_date < start_date then 'prior_event'
+        when has_undated_event and undated_events = 'exclude' then 'undated_event'
+        when end_date - start_date between 0 and landmark_days then 'before_landmark'
+        when follow_up_time is null or cause is null then 'missing_outcome'
+    end as exclusion
+from ends

@@ -21,7 +21,7 @@ models:
       - {name: subject_id, description: The id as written.}
       - name: exposed
         description: Whether the subject is exposed at the start of follow-up.
-        data_tests: [not_null]
+        data_tests: [not_null: {description: Every included subject is exposed or unexposed.}]
 
   - name: cohort_outcomes
     description: One row per included subject, with follow-up. Only the estimates read it.
@@ -31,10 +31,10 @@ models:
       - {name: exposed, description: Whether the subject is exposed at the start of follow-up.}
       - name: follow_up_time
         description: Time to the event or to censoring, in the study's unit.
-        data_tests: [not_null]
+        data_tests: [not_null: {description: Every included subject has a follow-up time.}]
       - name: event
         description: Whether follow-up ended in the event.
-        data_tests: [not_null]
+        data_tests: [not_null: {description: It is known how every included subject's follow-up ended.}]
 
   - name: attrition
     description: One row per step from the rows read to the cohort analysed.
@@ -55,3 +55,11 @@ models:
       - {name: column_alias, description: The column.}
       - {name: row_count, description: Rows with the fault.}
       - {name: first_rows, description: Up to five of them.}
+
+data_tests:
+  - name: every_subject_has_one_row
+    description: No join has added or lost a subject.
+    config: {meta: {model: cohort}}
+  - name: attrition_ends_at_the_cohort
+    description: Every row read is either in the cohort or counted under one reason.
+    config: {meta: {model: attrition}}

@@ -1,54 +1,29 @@
 {{ config(materialized='table') }}
 
-{% set settings = study() %}
-
 with
 
-exposures as (
+-- A subject counts under whichever reason comes first in the attrition table.
+subjects as (
     select
-        *,
-        {% if settings.landmark_days is none %}
-            case exposure_value_meaning when 'exposed' then true when 'unexposed' then false end as exposed
-        {% else %}
-            case
-                when exposure_date is not null then exposure_date - start_date <= {{ settings.landmark_days }}
-                when not is_exposure_date_unknown then false
-            end as exposed
-        {% endif %}
-    from {{ ref('int_follow_up') }}
-),
-
--- The first reason that applies. The attrition table lists them in this order.
-reasons as (
-    select
-        *,
+        population.* exclude (exclusion),
+        follow_up.follow_up_time,
+        follow_up.cause = 1 as event,
+        follow_up.end_date,
+        follow_up.has_undated_event,
         case
-            {% for rule in settings.rules %}
-                when {{ fails(rule, rule.alias, rule.alias ~ '_meaning') }} then '{{ rule.alias }}'
-            {% endfor %}
-            {% if settings.landmark_days is none %}
-                when exposure_value_meaning = 'other' then 'other_exposure'
-            {% endif %}
-            when has_prior_event then 'prior_event'
-            {% if settings.undated_events == 'exclude' %}
-                when has_undated_event then 'undated_event'
-            {% endif %}
-            {% if settings.landmark_days is not none %}
-                when end_date - start_date between 0 and {{ settings.landmark_days }} then 'before_landmark'
-            {% endif %}
-            when exposed is null then 'missing_exposure'
-            when follow_up_time is null or event is null then 'missing_outcome'
-            {% for alias in settings.required %}
-                when {{ alias }} is null then 'missing_covariate'
-            {% endfor %}
+            when population_step.step is null or follow_up_step.step < population_step.step then follow_up.exclusion
+            else population.exclusion
         end as exclusion
-    from exposures
+    from {{ ref('int_population') }} as population
+    inner join {{ ref('int_follow_up') }} as follow_up on population.source_row = follow_up.source_row and follow_up.outcome_number = 1
+    left join {{ source('raw', 'study_steps') }} as population_step on population.exclusion = population_step.exclusion
+    left join {{ source('raw', 'study_steps') }} as follow_up_step on follow_up.exclusion = follow_up_step.exclusion
 )
 
 select
     *,
     exclusion is null as is_included,
     exclusion is null or starts_with(exclusion, 'missing_') as is_eligible
-from reasons
+from subjects
 -- The order of the source rows must not reach any figure.
 order by subject_id

@@ -23,23 +23,25 @@ models:
       - {name: undotted, description: "The value without case or dots, as prefixes are compared with it."}
       - {name: row_count, description: Source rows with this spelling.}
       - {name: study_values, description: The values in the study file that name this code.}
+      - {name: code_lists, description: The keys of the study file under which they stand.}
       - {name: level, description: The commonest spelling of this code.}
       - {name: meaning, description: "Such as exposed, unexposed, event, censored or included."}
 
   - name: stg_subjects
     description: >
       One row per subject, with the other tables joined on and every number and date cast strictly.
-      A cell that cannot be read is flagged, and blocks the study.
+      A cell that is filled but gives no value blocks the study.
     columns:
       - {name: subject_id, description: The id as written.}
       - {name: source_row, description: "The subject's position among the first table's data rows."}
       - {name: exposure_value_meaning, description: "exposed, unexposed or other."}
 
   - name: stg_events
-    description: One row per event of a kind that the study counts. Empty without an events table.
+    description: One row per event and outcome that counts it. Empty without an events table.
     columns:
       - {name: subject_id, description: The id as written.}
       - {name: event_date, description: The day of the event.}
       - {name: is_event_date_unknown, description: Whether the date is marked as unknown.}
-      - {name: is_event_date_unreadable, description: Whether the cell holds something other than a date.}
+      - {name: is_event_date_filled, description: Whether the cell holds anything but a missing marker.}
+      - {name: cause, description: 1 for the outcome's event and 2 for a competing event.}
       - {name: source_row, description: "The row's position among the table's data rows."}

@@ -4,11 +4,10 @@ sources:
       The sources as text, under safe column aliases. Tables joined to the subjects are raw.joined_1,
       raw.joined_2 and so on; raw.study says which there are, and how each column is spelled.
     tables:
-      - name: subjects
-        description: The first table of the study file. One row per row of the source.
-      - name: events
-        description: The events table, empty where the study has none. One row per row of the source.
-      - name: study_values
-        description: One row per value that the study file names, with what it means.
-      - name: study_steps
-        description: One row per step of the attrition table.
+      - {name: subjects, description: The first table of the study file. One row per row of the source.}
+      - {name: events, description: "The events table, empty where the study has none. One row per row of the source."}
+      - {name: study_values, description: "One row per value or prefix that the study file names, with what it means."}
+      - {name: study_rules, description: "One row per eligibility rule, with its bounds."}
+      - {name: study_outcomes, description: "One row per outcome, with its unit, end and landmark."}
+      - {name: study_events, description: One row per outcome and cause that a list of codes in the events table stands for.}
+      - {name: study_steps, description: One row per step of the attrition table.}

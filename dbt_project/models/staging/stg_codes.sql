@@ -1,19 +1,12 @@
 {{ config(materialized='table') }}
 
--- depends_on: {{ source('raw', 'subjects') }} {{ source('raw', 'events') }}
+-- depends_on: {{ source('raw', 'events') }}
 {% set columns = study().columns | selectattr('kind', 'eq', 'text') | list %}
 
 with
 
-spellings as (
-    select
-        cast(null as varchar) as column_alias,
-        cast(null as varchar) as spelling,
-        cast(null as varchar) as shown,
-        cast(null as varchar) as code,
-        cast(null as varchar) as undotted,
-        cast(null as varchar) as other_meaning,
-        cast(null as bigint) as row_count
+spellings (column_alias, spelling, shown, code, undotted, other_meaning, row_count) as (
+    select * from (values ('', '', '', '', '', '', 0))
     where false
     {% for column in columns %}
         union all
@@ -25,7 +18,7 @@ spellings as (
             translate(lower(nfc_normalize(spelling)), '.{{ column.decimal }}', '') as undotted,
             '{{ column.other_meaning }}' as other_meaning,
             count(*) as row_count
-        from (select {{ cell(column) }} as spelling from raw.{{ column.relation }})
+        from (select {{ cell(column) }} as spelling from {{ raw_table(column.relation) }})
         where spelling is not null
         group by spelling
     {% endfor %}
@@ -36,7 +29,8 @@ named_codes as (
         column_alias,
         {{ as_code('study_value') }} as code,
         meaning,
-        as_written
+        as_written,
+        code_list
     from {{ source('raw', 'study_values') }}
     where not is_prefix
     union
@@ -44,7 +38,8 @@ named_codes as (
         spellings.column_alias,
         spellings.code,
         prefixes.meaning,
-        prefixes.as_written
+        prefixes.as_written,
+        prefixes.code_list
     from spellings
     inner join {{ source('raw', 'study_values') }} as prefixes
         on spellings.column_alias = prefixes.column_alias and prefixes.is_prefix
@@ -56,7 +51,8 @@ named_in_study as (
         column_alias,
         code,
         case when count(distinct meaning) > 1 then 'conflicting' else min(meaning) end as meaning,
-        list(as_written) as study_values
+        list(as_written) as study_values,
+        list(distinct code_list) as code_lists
     from named_codes
     group by all
 )
@@ -68,6 +64,7 @@ select
     spellings.undotted,
     spellings.row_count,
     named_in_study.study_values,
+    named_in_study.code_lists,
     first_value(spellings.shown) over (
         partition by spellings.column_alias, spellings.code
         order by spellings.row_count desc, spellings.spelling asc

@@ -1,20 +1,18 @@
 {{ config(materialized='table') }}
 
--- depends_on: {{ ref('stg_codes') }}
 {% set settings = study() %}
 
 with
 
-all_rows as (
+all_rows as not materialized (
     {% for relation in ['subjects'] + settings.joined %}
         {{ 'union all' if not loop.first }}
         select
             '{{ relation }}' as relation,
             subject_id,
             row_number as source_row,
-            row_hash,
-            {{ first_failed_rule(settings, relation) }} as failed_rule
-        from {{ source('raw', 'subjects') if loop.first else 'raw.' ~ relation }}
+            row_hash
+        from {{ raw_table(relation) }}
     {% endfor %}
 ),
 
@@ -31,6 +29,38 @@ repeated_ids as (
 repeated_rows as (
     select all_rows.* from all_rows
     inner join repeated_ids using (relation, subject_id)
+),
+
+rule_cells (relation, column_alias, source_row, spelling, quantity) as (
+    select * from (values ('', '', 0, '', 0))
+    where false
+    {% for column in settings.columns if column.role == 'include' %}
+        union all
+        select {{ place(column, 'row_number') }}, {{ cell(column) }}, {{ as_quantity(column, as_typed(column)) }}
+        from {{ raw_table(column.relation) }}
+        where row_number in (select repeats.source_row from repeated_rows as repeats)
+    {% endfor %}
+),
+
+-- An unreadable cell fails no rule, so that it is reported and not dropped.
+failed_rules as (
+    select
+        cells.relation,
+        cells.source_row,
+        min(rules.rule_number) as failed_rule
+    from rule_cells as cells
+    inner join {{ source('raw', 'study_rules') }} as rules using (column_alias)
+    left join {{ ref('stg_codes') }} as codes using (column_alias, spelling)
+    where cells.spelling is null or codes.meaning != 'included' or cells.quantity < rules.low or cells.quantity > rules.high
+    group by all
+),
+
+judged_rows as (
+    select
+        repeated_rows.*,
+        failed_rules.failed_rule
+    from repeated_rows
+    left join failed_rules using (relation, source_row)
 )
 
 -- Of a subject's rows, the one that gets furthest through the rules is kept.
@@ -42,7 +72,7 @@ select
     failed_rule is null and min(row_hash) over same_fate != max(row_hash) over same_fate as is_conflicting,
     min(source_row) over same_id as first_source_row,
     failed_rule
-from repeated_rows
+from judged_rows
 window
     same_id as (partition by relation, subject_id),
     same_fate as (partition by relation, subject_id, failed_rule)

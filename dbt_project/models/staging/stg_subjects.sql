@@ -3,16 +3,9 @@
 
 with
 
-{% for column in columns if column.kind == 'text' %}
-    codes_{{ column.alias }} as (
-        select * from {{ ref('stg_codes') }}
-        where column_alias = '{{ column.alias }}'
-    ),
-{% endfor %}
-
 {% for relation in ['subjects'] + settings.joined %}
     {{ relation }} as (
-        select * from {{ source('raw', 'subjects') if loop.first else 'raw.' ~ relation }}
+        select * from {{ raw_table(relation) }}
         where row_number not in (
             select repeats.source_row from {{ ref('stg_repeated_rows') }} as repeats
             where repeats.relation = '{{ relation }}' and repeats.is_extra
@@ -25,7 +18,7 @@ select
     {% for column in columns %}
         {% if column.kind != 'text' %}
             {{ as_typed(column) }} as {{ column.alias }},
-            {{ is_unreadable(column) }} as is_{{ column.alias }}_unreadable,
+            {{ cell(column) }} is not null as is_{{ column.alias }}_filled,
         {% else %}
             codes_{{ column.alias }}.level as {{ column.alias }},
             {% if column.other_meaning %}
@@ -33,7 +26,7 @@ select
             {% endif %}
         {% endif %}
     {% endfor %}
-    {% for column in columns if column.role in ('event_date', 'censor_date', 'exposure_date') %}
+    {% for column in columns if column.kind == 'date' %}
         {{ is_marked_unknown(column) }} as is_{{ column.alias }}_unknown,
     {% endfor %}
     {% for relation in settings.joined %}
@@ -45,6 +38,8 @@ from subjects
     left join {{ relation }} on subjects.subject_id = {{ relation }}.subject_id
 {% endfor %}
 {% for column in columns if column.kind == 'text' %}
-    left join codes_{{ column.alias }}
-        on {{ column.relation }}.{{ column.alias }} = codes_{{ column.alias }}.spelling
+    left join {{ ref('stg_codes') }} as codes_{{ column.alias }}
+        on
+            codes_{{ column.alias }}.column_alias = '{{ column.alias }}'
+            and {{ column.relation }}.{{ column.alias }} = codes_{{ column.alias }}.spelling
 {% endfor %}

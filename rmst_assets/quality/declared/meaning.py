@@ -1,0 +1,76 @@
+"""The warnings that a study may not mean what its author thinks. `quality.meaning` finds the signs."""
+
+from rmst_assets.quality.declared.kinds import FaultCheck, fault_check, warning
+
+
+def _sign(name: str, description: str, passed: str, kind: str, message: str, **endings: str) -> FaultCheck:
+    return fault_check(name, description, warning(kind, description, message, endings=endings), passed=passed)
+
+
+MEANING = (
+    _sign(
+        "event_flag_clear",
+        "The event column's name does not suggest that 1 means censored.",
+        "Nothing suggests that the event is read the wrong way round.",
+        "inverted_flag",
+        "By its name, column '{column}' may be 1 or yes for subjects who did not have the event. It was read "
+        "the other way round, which would invert the outcome. Say which value is the event: `event_values: "
+        "[0]` or `event_values: [1]` under `outcome`.",
+    ),
+    _sign(
+        "dates_exact",
+        "Every date is known to the day.",
+        "No date is known only to its month or year.",
+        "coarse_dates",
+        "Dates in {columns} are known only to the {period}, and were set to its middle. A time may be out by "
+        "up to a {period}, and the order of two dates within one is a guess. If that is small beside tau, "
+        "add `acknowledge: [dates_exact]`.",
+    ),
+    _sign(
+        "censor_dates_known",
+        "No censoring date is marked as unknown.",
+        "No censoring date is marked as unknown.",
+        "unknown_censor_date",
+        "Column '{column}' is marked {markers} in {rows}: {where}. If these subjects left on an unknown "
+        "date, they are followed for too long. Complete the dates, or add `acknowledge: "
+        "[censor_dates_known]`.",
+    ),
+    _sign(
+        "child_codes_counted",
+        "No code that extends one named under `values` is left out.",
+        "No code that extends a named one is left out.",
+        "child_codes",
+        "Column '{column}' has codes that extend {parents}: {values}. They do not count, since `values` "
+        "takes whole codes only. To count them, write `prefixes: [{prefixes}]` under `{key}`.",
+    ),
+    _sign(
+        "missing_follow_up_unrelated",
+        "Follow-up is missing as often with the event as without.",
+        "Missing follow-up does not go with the event.",
+        "missing_with_the_event",
+        "Follow-up ({columns}) is missing for {with_event} with the event, and for {without} without. "
+        "Leaving them out makes survival look {direction}.",
+        dates="Complete the dates.",
+        times="If another column holds their times, name both: `time: [{times}, "
+        "OTHER_COLUMN]` under `outcome`.",
+    ),
+    _sign(
+        "no_heap_at_start",
+        "Events do not heap at time 0.",
+        "There is no heap of events at time 0.",
+        "heap_at_the_start",
+        "There is a heap of {events} at time 0, far more than just after it. They may record what brought "
+        "the subject into the study, and not a new event.",
+        table="If so, disregard them with `lag_days: 1` under `outcome.events`.",
+        dates="If so, empty those dates, or move them to an `outcome.events` table with `lag_days: 1`.",
+        times="If so, correct them in the source.",
+    ),
+    _sign(
+        "categories_declared",
+        "No numeric covariate looks like a coded category.",
+        "No numeric covariate looks like a coded category.",
+        "coded_category",
+        "Covariate '{column}' has {codes} whole values, and {sign}. It is taken as a quantity, so its mean "
+        "can be balanced while its groups are not. If the values are codes, add `categorical: [{column}]`.",
+    ),
+)
