@@ -32,6 +32,6 @@ with tempfile.TemporaryDirectory(prefix="rmst-bench-") as scratch:
             print(row, flush=True)
 
 if sizes := list(pipeline.profiles):
-    print(f"\n| seconds by stage | {' | '.join(sizes)} |\n| --- |{' ---: |' * len(sizes)}")
-    for stage in zip(*pipeline.profiles.values(), strict=True):
-        print(f"| {stage[0][1]} | {' | '.join(seconds for seconds, _ in stage)} |")
+    print(f"\n| seconds by step | {' | '.join(sizes)} |\n| --- |{' ---: |' * len(sizes)}")
+    for step in zip(*pipeline.profiles.values(), strict=True):
+        print(f"| {step[0][1]} | {' | '.join(seconds for seconds, _ in step)} |")

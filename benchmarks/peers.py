@@ -17,16 +17,16 @@ from benchmarks.measuring import Row, call
 from rmst_assets import Study, analysis, stats
 
 
-def _subjects(cohort: pa.Table) -> analysis.Subjects:
+def _subjects(cohort: pa.Table) -> analysis.Population:
     covariates = tuple(analysis.Covariate(name, cohort[name].to_numpy(), None) for name in COVARIATES)
-    return analysis.Subjects(
+    return analysis.Population(
         cohort["id"].cast(pa.string()), cohort["exposed"].to_numpy() == 1, covariates, ()
     )
 
 
 def _logits(study: Study, n: int) -> tuple[np.ndarray, np.ndarray]:
     subjects = _subjects(table(n))
-    logit = analysis.score(study, subjects).tables["propensity_scores"]["logit"].to_numpy()
+    logit = analysis.design(subjects, study).scores["logit"].to_numpy()
     return logit[subjects.exposed], logit[~subjects.exposed]
 
 
@@ -77,14 +77,13 @@ def _beside_r(study: Study) -> Row:
     cohort = table(100_000)
     subjects, outcomes = (
         _subjects(cohort),
-        analysis.Outcomes(cohort["time"].to_numpy(), cohort["event"].to_numpy() == 1),
+        analysis.FollowUp(cohort["time"].to_numpy(), cohort["event"].to_numpy() == 1),
     )
 
     def analyse() -> float:
-        scores = analysis.score(study, subjects).tables["propensity_scores"]
-        matched = analysis.match(study, subjects, scores)
-        analysis.estimate(study, subjects, scores, matched.tables["matched_pairs"], outcomes)
-        return float(matched.summary["matching"]["total_distance"])
+        design = analysis.design(subjects, study)
+        assert analysis.estimate(design, outcomes).matched.se
+        return design.pairing.section.total_distance
 
     ours, total = call(analyse)
     measured = (

@@ -33,6 +33,12 @@ def small(scratch: Path) -> Iterator[Row]:
         return Row(work, measured, f"{target:g} floors", seconds <= target * floor)
 
     yield row("`rmst run` after a data change, 14,549 subjects", usage.seconds, 1.5)
+    study, edits = scratch / "small/study.yaml", []
+    text = study.read_text()
+    for caliper in (0.1, 0.15, 0.2, 0.25, 0.3):
+        study.write_text(f"{text}\nmatching: {{caliper: {caliper}}}\n")
+        edits.append(command([RMST, "run", study]))
+    yield row("`rmst run` after a new caliper, 14,549 subjects", median(edits).seconds, 0.7)
     (scratch / "mistake.yaml").write_text("nmae: bench\n")
     quick: list[tuple[str, list[str | Path], int]] = [
         ("`rmst run` with nothing changed", ["run", scratch / "small/study.yaml"], 0),

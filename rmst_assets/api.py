@@ -2,16 +2,19 @@
 
 import os
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
-from rmst_assets import workers
+from rmst_assets import sources, workers
 from rmst_assets.errors import SourceError
 from rmst_assets.refresh.acknowledging import require_known_checks
 from rmst_assets.result import Result
+from rmst_assets.result.refresh import Refresh
+from rmst_assets.steps.sources import READABLE, seems_landed, start_workers
 from rmst_assets.store import fingerprint, locks
 from rmst_assets.store import history as stored
 from rmst_assets.store.layout import Layout, writing
 from rmst_assets.study.model import Study, StudyOrFile
+from rmst_assets.study.suites import read_suites
 
 Folder = str | os.PathLike[str] | None
 
@@ -34,7 +37,7 @@ def check(study: StudyOrFile, *, output: Folder = None) -> Result:
 
 def history(study: StudyOrFile, *, output: Folder = None) -> list[Result]:
     """Every published result and blocked attempt, oldest first."""
-    return [Result(result) for result in stored.read_all(Layout.of(Study._given(study, output)))]
+    return [Result(stored.read_json(each)) for each in stored.folders(Layout.of(Study._given(study, output)))]
 
 
 def refresh(
@@ -43,17 +46,23 @@ def refresh(
     force: bool = False,
     accept_drift: bool = False,
     check_only: bool = False,
-    on_stage: Callable[[str], None] = lambda stage: None,
-    on_wait: Callable[[str], None] = lambda holder: None,
-) -> Result:
+    on_step: Callable[[str], None] = lambda activity: None,
+) -> Refresh:
     require_known_checks(study)
     layout = Layout.of(study)
+    digests: dict[str, str] = {}
 
-    def standing() -> Result | None:
-        if force or check_only or not layout.warehouse.exists():
+    def standing() -> Refresh | None:
+        if force or not layout.warehouse.exists():
             return None
-        found = stored.standing(layout, fingerprint.current(study))
-        return Result(found) if found else None
+        with suppress(SourceError):  # The first step reports it.
+            digests.update(sources.digests(study))
+            if not check_only:
+                return stored.standing(layout, fingerprint.combine(study, digests, read_suites(study)))
+        return None
+
+    def on_wait(holder: str) -> None:
+        on_step(f"Waiting for another refresh of this study ({holder})")
 
     newest = stored.folders(layout)[-1:]
     if result := standing():
@@ -63,22 +72,21 @@ def refresh(
         stack.enter_context(locks.holding(layout.command_lock, on_wait))
         if stored.folders(layout)[-1:] != newest and (result := standing()):
             return result
-        on_stage("")
-        # dbt loads on another core while Dagster loads on this one.
-        stack.enter_context(workers.started("rmst_assets.cleaning.dbt"))
+        on_step("Starting")
+        stack.callback(workers.close)
+        # The first step would start them too, but by then Dagster has loaded with a core idle.
+        start_workers(is_landed=seems_landed(study, digests))
         from rmst_assets.assets.launching import launch
 
-        return Result(
-            launch(study, force=force, accept_drift=accept_drift, check_only=check_only, on_stage=on_stage)
-        )
+        return launch(study, force=force, accept_drift=accept_drift, check_only=check_only, on_step=on_step)
 
 
-def unreadable(result: Result) -> SourceError | None:
-    failed = [check for check in result.checks if check.name == "sources_readable" and not check.passed]
+def unreadable(result: Refresh) -> SourceError | None:
+    failed = [check for check in result.checks if check.name == READABLE.name and not check.passed]
     return SourceError(failed[0].message) if failed else None
 
 
-def _readable(result: Result) -> Result:
+def _readable(result: Refresh) -> Result:
     if error := unreadable(result):
         raise error
-    return result
+    return Result(result.as_json())

@@ -17,3 +17,7 @@ class SourceError(RmstError):
     """A source cannot be read as asked."""
 
     exit_status = 2
+
+
+class DesignError(RmstError):
+    """The design that the study asks for cannot be made. A check reports it, and it blocks the refresh."""

@@ -1,4 +1,4 @@
-"""A child process that takes work off the main one: dbt first, then the compiled code and the figures.
+"""Child processes that take work off the main one: dbt, the compiled code and the figures.
 
 Most of a small refresh is imports, and Python does those on one core. A child also keeps dbt's global
 state away from a host project's own dbt. It dies with its parent, so a killed run leaves nothing behind.
@@ -13,32 +13,33 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
-from functools import partial
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
 from importlib import import_module
-from typing import IO, Any, TypeVar, cast
+from typing import IO, Any, Literal, TypeVar, cast
 
 from rmst_assets.errors import RmstError
 
 T = TypeVar("T")
-_current: ContextVar["Worker | None"] = ContextVar("worker", default=None)
+# The second is for Great Expectations, in a refresh that has no other use for the time that it takes to load.
+Lane = Literal["main", "checks"]
+_local = threading.local()
 
 
-class Worker:
-    """A child that runs `module.warm_up()`, and then each call in the order sent."""
+class _Worker:
+    """A child that runs each call in the order sent."""
 
-    def __init__(self, module: str) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, module],
+    def __init__(self) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
         )
-        self._requests = cast(IO[bytes], self._process.stdin)
-        self._answers = cast(IO[bytes], self._process.stdout)
+        self._requests = cast(IO[bytes], self.process.stdin)
+        self._answers = cast(IO[bytes], self.process.stdout)
         self._sent = self._received = 0
 
     def send(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
@@ -56,7 +57,7 @@ class Worker:
                 self._received += 1
         except (EOFError, pickle.UnpicklingError):
             raise RmstError(
-                f"A helper process ended early, with status {self._process.wait()}. The machine may have "
+                f"A helper process ended early, with status {self.process.wait()}. The machine may have "
                 "run out of memory; lower RMST_DUCKDB_MEMORY or free some, and run again."
             ) from None
         if failure:
@@ -64,51 +65,64 @@ class Worker:
         return answer
 
     def close(self) -> None:
-        self._process.kill()
-        self._process.wait()
+        self.process.kill()
+        self.process.wait()
         self._answers.close()
         with suppress(BrokenPipeError):
             self._requests.close()
 
 
-@contextmanager
-def started(module: str) -> Iterator[Worker]:
-    """The worker that an enclosing block started, or else a new one for this block, warming `module` up."""
-    if worker := _current.get():
-        yield worker
-        return
-    token = _current.set(worker := Worker(module))
-    try:
-        yield worker
-    finally:
-        _current.reset(token)
-        worker.close()
+def _workers() -> dict[Lane, _Worker]:
+    """Each thread has its own, and a forked process does not share its parent's."""
+    return vars(_local).setdefault(str(os.getpid()), {})
 
 
-def begin(function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
-    """Start a call in the worker. Where there is none, it runs here when its answer is asked for."""
-    worker = _current.get()
-    return worker.send(function, *arguments) if worker else partial(function, *arguments)
+def is_running(lane: Lane) -> bool:
+    return lane in _workers() and _workers()[lane].process.poll() is None
 
 
-def _serve(module: str) -> None:
+def begin(function: Callable[..., T], *arguments: Any, lane: Lane = "main") -> Callable[[], T]:
+    """Start a call in a worker, which is started if need be. Call what comes back for the answer."""
+    if not is_running(lane):
+        _workers()[lane] = _Worker()
+    return _workers()[lane].send(function, *arguments)
+
+
+def warm_up(*modules: str, lane: Lane = "main") -> None:
+    """Have a worker run each module's `warm_up`, ahead of the calls that need it."""
+    for module in modules:
+        begin(_warm_up, module, lane=lane)
+
+
+def close() -> None:
+    while _workers():
+        _workers().popitem()[1].close()
+
+
+@cache
+def _warm_up(module: str) -> None:
+    gc.disable()  # Imports make many objects and little garbage.
+    with suppress(Exception):  # The first call meets the same fault, and reports it.
+        import_module(module).warm_up()
+    gc.freeze()
+    gc.enable()
+
+
+def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    answers = os.fdopen(os.dup(1), "wb")
+    # On Windows, loading SciPy hangs while another thread waits on descriptor 0, so the pipes move.
+    incoming, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:
         with suppress(EOFError, pickle.UnpicklingError):
             while True:
-                requests.put(pickle.load(sys.stdin.buffer))
+                requests.put(pickle.load(incoming))
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
-    gc.disable()  # imports make many objects and little garbage
-    with suppress(Exception):  # the first call meets the same fault, and reports it
-        import_module(module).warm_up()
-    gc.freeze()
-    gc.enable()
     while True:
         request = requests.get()
         answer: tuple[Exception | None, Any]
@@ -124,4 +138,4 @@ def _serve(module: str) -> None:
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1])
+    _serve()

@@ -1,22 +1,19 @@
 """How often the warnings on ranges, distributions and censoring fire in studies with nothing wrong."""
 
-import tempfile
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
-import yaml
 
-from rmst_assets import Study, analysis
-from rmst_assets.analysis import Covariate, Outcomes, Subjects
+from rmst_assets import analysis
+from rmst_assets.analysis import FollowUp, Population
 from rmst_assets.stats.propensity import expit
+from rmst_assets.steps import covariate_balance, rmst_estimate
 
 WARNINGS = ("controls_in_range", "distributions_balanced", "censoring_unrelated")
 _COHORTS, _TAU = 200, 5
 
 
-def sound_cohort(rng: np.random.Generator) -> tuple[Subjects, Outcomes]:
+def sound_cohort(rng: np.random.Generator) -> tuple[Population, FollowUp]:
     """Confounded, but with the right score, enough controls, and censoring that biases nothing."""
     size = round(1000 * 20 ** rng.random())
     entry, site = rng.uniform(0, 8, size), rng.choice(5, size, p=[0.45, 0.3, 0.15, 0.07, 0.03])
@@ -42,41 +39,21 @@ def sound_cohort(rng: np.random.Generator) -> tuple[Subjects, Outcomes]:
     end = np.minimum(end, rng.exponential(1 / rate))
     per_year = rng.choice([1, 12, 365])
     death, end = np.ceil(death * per_year) / per_year, np.ceil(end * per_year) / per_year
-    covariates = [Covariate(name, values) for name, values in numbers.items()]
-    covariates.append(Covariate("site", site.astype(np.int32), tuple("abcde")))
-    ids = pa.chunked_array([[f"{row:05}" for row in range(size)]])
-    return Subjects(ids, exposed, tuple(covariates)), Outcomes(np.minimum(death, end), death <= end)
-
-
-def _study(subjects: Subjects, ratio: int) -> Study:
-    content = {
-        "name": "sound",
-        "data": "cohort.csv",
-        "id": "id",
-        "exposure": {"column": "exposed", "exposed": 1},
-        "outcome": {"time": "time", "event": "event", "unit": "years"},
-        "tau": _TAU,
-        "covariates": [covariate.name for covariate in subjects.covariates],
-        "matching": {"ratio": ratio},
-        # Every cohort counts, even one that chance would stop at the gate.
-        "balance": {"max_smd": 5},
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "study.yaml")
-        file.write_text(yaml.safe_dump(content))
-        return Study.from_file(file)
+    return Population.of(exposed, numbers | {"site": site}), FollowUp(np.minimum(death, end), death <= end)
 
 
 def alarms(cohorts: int, seed: int = 0) -> list[set[str]]:
     """The warnings that each cohort gets. Matching is 1:1 and 1:3 by turns."""
     fired = []
     for number in range(cohorts):
-        subjects, outcomes = sound_cohort(np.random.default_rng([seed, number]))
-        study = _study(subjects, 3 if number % 2 else 1)
-        scores = analysis.score(study, subjects).tables["propensity_scores"]
-        pairs = analysis.match(study, subjects, scores).tables["matched_pairs"]
-        checks = analysis.balance(study, subjects, scores, pairs).checks
-        checks += analysis.estimate(study, subjects, scores, pairs, outcomes).checks
+        population, follow_up = sound_cohort(np.random.default_rng([seed, number]))
+        design = analysis.design(
+            population, analysis.settings(tau=_TAU, matching={"ratio": 3 if number % 2 else 1})
+        )
+        # Every cohort counts, even one that chance would stop at the gate.
+        checks = covariate_balance.CHECKS.run(design) + rmst_estimate.CHECKS.run(
+            analysis.estimate(design, follow_up)
+        )
         passed = {check.name: check.passed for check in checks}
         fired.append({name for name in WARNINGS if not passed[name]})
     return fired

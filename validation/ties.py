@@ -3,7 +3,7 @@
 import numpy as np
 
 from rmst_assets.stats import optimal_match, paired_rmst
-from rmst_assets.stats.design import Design
+from rmst_assets.stats.model_matrix import ModelMatrix
 from rmst_assets.stats.propensity import expit, fit_propensity
 
 HAZARDS = (0.02, 0.05, 0.1, 0.2, 0.5)
@@ -36,7 +36,7 @@ def coverage(hazard: float, ratio: int, replicates: int, seed: int = 0) -> float
         death = np.ceil(rng.exponential(1 / (_rate(x, hazard) * np.where(exposed, _HAZARD_RATIO, 1))))
         loss = np.ceil(rng.exponential(1 / _LOSS_RATE, _SUBJECTS))
         time, event = np.minimum(death, loss), death <= loss
-        logit = fit_propensity(Design.of(x[:, None]), exposed).logit
+        logit = fit_propensity(ModelMatrix.of(x[:, None]), exposed).logit
         pairs = optimal_match(logit[exposed], logit[~exposed], ratio=ratio)
         ones, zeros = np.flatnonzero(exposed), np.flatnonzero(~exposed)[pairs.unexposed]
         found = paired_rmst(time[ones], event[ones], time[zeros], event[zeros], _TAU, sets=pairs.exposed)

@@ -1,33 +1,24 @@
-"""A study's analysis, a function per stage: arrays in; result sections, Arrow tables and checks out.
-
-Nothing here touches a file or the warehouse. `score`, `match` and `balance` never see an outcome.
-"""
+"""The method, as two functions: `design` and `estimate`. Nothing here touches a file or the warehouse."""
 
 from importlib import import_module
 
-from rmst_assets.analysis.comparing import compare
-from rmst_assets.analysis.confounding import sensitivity
-from rmst_assets.analysis.estimating import estimate
-from rmst_assets.analysis.gate import balance
-from rmst_assets.analysis.inputs import Covariate, Findings, Outcomes, Subjects
-from rmst_assets.analysis.pairing import match
-from rmst_assets.analysis.scoring import score
+from rmst_assets.analysis.designing import Design, design
+from rmst_assets.analysis.estimating import Estimates, estimate
+from rmst_assets.analysis.inputs import Covariate, FollowUp, Population, settings
 
 __all__ = [
     "Covariate",
-    "Findings",
-    "Outcomes",
-    "Subjects",
-    "balance",
-    "compare",
+    "Design",
+    "Estimates",
+    "FollowUp",
+    "Population",
+    "design",
     "estimate",
-    "match",
-    "score",
-    "sensitivity",
+    "settings",
     "warm_up",
 ]
 
 
 def warm_up() -> None:
-    """Imports numba and loads the compiled code, ahead of `match`. It may run in another thread."""
+    """Import numba and load the compiled code, ahead of matching."""
     import_module("rmst_assets.stats.kernels")

@@ -1,25 +1,24 @@
-"""The last stage: how strong a hidden confounder would have to be to explain the estimate away."""
+"""How strong a hidden confounder would have to be to explain the estimate away."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from rmst_assets.analysis.inputs import Findings
+from rmst_assets.result.sections import MatchedEstimate, Sensitivity
 from rmst_assets.stats.sensitivity import bounds, e_value, e_value_of_interval
 from rmst_assets.study import Study
 
 # The paper reports its bound at this strength, so every grid holds it.
-_LANDMARK = 1.5
+_PAPERS_STRENGTH = 1.5
 
 
-def sensitivity(study: Study, estimate: dict[str, Any]) -> Findings:
-    """Gives the table `sensitivity_grid`, from the result's `estimate` section."""
-    arms = estimate["rmst_exposed"], estimate["rmst_unexposed"]
+def sensitivity(study: Study, estimate: MatchedEstimate) -> tuple[Sensitivity, pa.Table]:
+    """The section, and the grid of bounds."""
+    arms = estimate.rmst_exposed, estimate.rmst_unexposed
     ratio, low, high = (
-        math.nan if estimate[key] is None else estimate[key]
-        for key in ("ratio", "ratio_ci_low", "ratio_ci_high")
+        math.nan if value is None else value
+        for value in (estimate.ratio, estimate.ratio_ci_low, estimate.ratio_ci_high)
     )
     strength = e_value(ratio)
     # The zero contour crosses the diagonal at the E-value; go half as far again, to the next half.
@@ -27,20 +26,19 @@ def sensitivity(study: Study, estimate: dict[str, Any]) -> Findings:
     largest = study.sensitivity.max or wide_enough
     axis = _axis(largest, study.sensitivity.steps)
     rr_au, mr_uz = np.repeat(axis, len(axis)), np.tile(axis, len(axis))
-    summary = {
-        "e_value": strength,
-        "e_value_ci": e_value_of_interval(low, high),
-        "direction": "positive" if arms[0] >= arms[1] else "negative",
-        "max": largest,
-        "bound_at_1_5": float(bounds(*arms, _LANDMARK, _LANDMARK).bound),
-    }
-    grid = pa.table({"rr_au": rr_au, "mr_uz": mr_uz, **vars(bounds(*arms, rr_au, mr_uz))})
-    return Findings({"sensitivity": summary}, {"sensitivity_grid": grid})
+    section = Sensitivity(
+        e_value=strength,
+        e_value_ci=e_value_of_interval(low, high),
+        direction="positive" if arms[0] >= arms[1] else "negative",
+        max=largest,
+        bound_at_1_5=float(bounds(*arms, _PAPERS_STRENGTH, _PAPERS_STRENGTH).bound),
+    )
+    return section, pa.table({"rr_au": rr_au, "mr_uz": mr_uz, **vars(bounds(*arms, rr_au, mr_uz))})
 
 
 def _axis(largest: float, steps: int) -> np.ndarray:
     """Even steps from 1, with the inner one nearest 1.5 moved there."""
     axis = np.linspace(1, largest, steps).round(12)
-    if steps > 2 and largest > _LANDMARK:
-        axis[1 + np.argmin(np.abs(axis[1:-1] - _LANDMARK))] = _LANDMARK
-    return np.union1d(axis, [_LANDMARK])
+    if steps > 2 and largest > _PAPERS_STRENGTH:
+        axis[1 + np.argmin(np.abs(axis[1:-1] - _PAPERS_STRENGTH))] = _PAPERS_STRENGTH
+    return np.union1d(axis, [_PAPERS_STRENGTH])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from rmst_assets.analysis.inputs import Covariate, MatchedSets, Subjects
+from rmst_assets.analysis.inputs import Covariate, MatchedSets, Population
 from rmst_assets.analysis.terms import MISSING
 from rmst_assets.stats.balance import Moments, ks_distance, level_moments, moments, smd, standardiser
 
@@ -18,15 +18,15 @@ _MOST_EXACT_LEVELS = 50
 
 @dataclass(frozen=True)
 class Groups:
-    """Two groups, as positions in `Subjects`. Only the second may have weights."""
+    """Two groups, as positions in `Population`. Only the second may have weights."""
 
     first: np.ndarray
     second: np.ndarray
     weights: np.ndarray | None = None
 
     @classmethod
-    def before(cls, subjects: Subjects) -> "Groups":
-        return cls(np.flatnonzero(subjects.exposed), np.flatnonzero(~subjects.exposed))
+    def before(cls, population: Population) -> "Groups":
+        return cls(np.flatnonzero(population.exposed), np.flatnonzero(~population.exposed))
 
     @classmethod
     def after(cls, sample: MatchedSets) -> "Groups":
@@ -105,9 +105,9 @@ def largest_smd(rows: Sequence[Contrast], before: Sequence[Contrast]) -> float:
     return max((size for size in sizes if not math.isnan(size)), default=0.0)
 
 
-def ungated(subjects: Subjects) -> list[Covariate]:
+def ungated(population: Population) -> list[Covariate]:
     """The exact-matching columns that are not covariates: shown, but outside the gate."""
-    return [column for column in subjects.only_exact if len(column.levels or ()) <= _MOST_EXACT_LEVELS]
+    return [column for column in population.only_exact if len(column.levels or ()) <= _MOST_EXACT_LEVELS]
 
 
 def balance_table(before: Sequence[Contrast], after: Sequence[Contrast], gated: int) -> pa.Table:

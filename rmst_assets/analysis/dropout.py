@@ -1,4 +1,4 @@
-"""Warns where being censored goes with the risk of the event, which Kaplan–Meier assumes it does not."""
+"""Finds where being censored goes with the risk of the event, which Kaplan–Meier assumes it does not."""
 
 import math
 import re
@@ -7,14 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmst_assets.analysis.inputs import Covariate, MatchedSets, Outcomes, Subjects
-from rmst_assets.checks import Check, verdict
-from rmst_assets.stats import MatchedRmst, NotEstimableError
+from rmst_assets.analysis.estimating import Estimates
+from rmst_assets.analysis.inputs import Covariate, FollowUp
+from rmst_assets.result.sections import Arm
+from rmst_assets.stats import NotEstimableError
 from rmst_assets.stats.censoring import censoring_bias, fit_censoring
 from rmst_assets.stats.cox import CoxFit, fit_cox
 from rmst_assets.stats.intervals import chi_squared_tail
-from rmst_assets.study import Study
-from rmst_assets.wording import quoted
 
 _FALSE_ALARMS = 0.01
 _PREDICTS_EVENT = 0.01
@@ -28,56 +27,34 @@ _FIRST_YEAR, _LAST_YEAR = 1900, 2100
 
 
 @dataclass(frozen=True)
-class _Dependence:
+class Dependence:
     covariates: list[str]
     bias: float
 
 
-def censoring_unrelated(
-    study: Study, subjects: Subjects, sets: MatchedSets, outcomes: Outcomes, found: MatchedRmst
-) -> Check:
-    covariates, faults = (*subjects.covariates, *subjects.only_exact), []
-    for arm, rows, rmst, se in (
-        ("exposed", sets.exposed, found.rmst_exposed, found.se_exposed),
-        ("unexposed", sets.controls, found.rmst_unexposed, found.se_unexposed),
-    ):
-        try:
-            link = _dependence(covariates, outcomes, np.sort(rows), found.tau)
-        except (NotEstimableError, np.linalg.LinAlgError):
-            faults.append(f"Among the matched {arm}, the model of who is censored could not be fitted.")
-            continue
-        least = max(_LEAST_IN_ERRORS * se, _LEAST_SHARE * min(rmst, found.tau - rmst))
-        if link and abs(link.bias) > least:
-            verb = "predicts" if len(link.covariates) == 1 else "predict"
-            faults.append(
-                f"Among the matched {arm}, {quoted(link.covariates)} {verb} both the event and being "
-                f"censored before tau, which makes their RMST too {'high' if link.bias > 0 else 'low'} by "
-                f"roughly {float(f'{abs(link.bias):.2g}'):,g} {study.outcome.time_unit}."
-            )
-    if faults:
-        faults.append(
-            "Kaplan–Meier takes those who leave to be like those who stay, and matching does not mend that. "
-            "Set a smaller `tau`, before most of them leave, or use `include` to keep a group that is "
-            "followed well."
-        )
-    return verdict(
-        "censoring_unrelated",
-        "warn",
-        faults,
-        "No covariate was found to predict both the event and drop-out before tau by enough to matter.",
-    )
+def dependence(estimates: Estimates, arm: Arm) -> Dependence | None:
+    """None where the bias in that matched arm is too small to matter. Raises `NotEstimableError`."""
+    population, sets, found = estimates.design.population, estimates.design.sets, estimates.matched
+    rows, se = (sets.exposed, found.se_exposed) if arm == "exposed" else (sets.controls, found.se_unexposed)
+    covariates = (*population.covariates, *population.only_exact)
+    try:
+        link = _dependence(covariates, estimates.follow_up, np.sort(rows), found.tau)
+    except np.linalg.LinAlgError as error:
+        raise NotEstimableError(str(error)) from None
+    least = max(_LEAST_IN_ERRORS * se, _LEAST_SHARE * min(found.rmst(arm), found.tau - found.rmst(arm)))
+    return link if link and abs(link.bias) > least else None
 
 
 def _dependence(
-    covariates: Sequence[Covariate], outcomes: Outcomes, rows: np.ndarray, tau: float
-) -> _Dependence | None:
+    covariates: Sequence[Covariate], follow_up: FollowUp, rows: np.ndarray, tau: float
+) -> Dependence | None:
     """The covariates that predict both in one arm, if any do, and the bias in that arm's RMST."""
     width = sum(min(len(each.levels), _MOST_LEVELS) if each.levels else 1 for each in covariates)
     rows = rows[:: max(1, math.ceil(len(rows) * width / _MOST_CELLS))]
-    time, event = outcomes.time[rows], outcomes.event[rows]
+    time, event = follow_up.time[rows], follow_up.event[rows]
     is_lost, counted = ~event & (time < tau), event & (time <= tau)
-    if outcomes.at_study_end is not None:
-        is_lost &= ~outcomes.at_study_end[rows]
+    if follow_up.at_study_end is not None:
+        is_lost &= ~follow_up.at_study_end[rows]
     if min(is_lost.sum(), counted.sum()) < _FEWEST:
         return None
 
@@ -104,7 +81,7 @@ def _dependence(
         return None
     predictor = sum(x[:, spans[name]] @ failing.coefficients[spans[name]] for name in both)
     risk = np.exp(np.clip(predictor, -10, 10))
-    return _Dependence(both, censoring_bias(time, event, is_lost, risk, tau))
+    return Dependence(both, censoring_bias(time, event, is_lost, risk, tau))
 
 
 def _penalty(is_counted: np.ndarray) -> float:

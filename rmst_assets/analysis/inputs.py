@@ -1,14 +1,14 @@
-"""What the stages take and give."""
+"""What the method takes: a population, and its follow-up."""
 
-import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from rmst_assets.checks import Check
+from rmst_assets.study import Study
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,26 @@ class Covariate:
 
 
 @dataclass(frozen=True)
-class Subjects:
+class Population:
     """The cohort after exclusions, sorted by the text of the id. `exact` columns are categorical."""
 
     ids: pa.ChunkedArray
     exposed: np.ndarray
     covariates: tuple[Covariate, ...]
     exact: tuple[Covariate, ...] = ()
+
+    @classmethod
+    def of(cls, exposed: np.ndarray, columns: Mapping[str, np.ndarray]) -> "Population":
+        """A simulated population. A column that does not hold floats is categorical."""
+        covariates = []
+        for name, values in columns.items():
+            if values.dtype.kind == "f":
+                covariates.append(Covariate(name, values))
+            else:
+                levels, codes = np.unique(values, return_inverse=True)
+                covariates.append(Covariate(name, codes.astype(np.int32), tuple(map(str, levels))))
+        ids = pa.array(np.arange(len(exposed))).cast(pa.string())
+        return cls(pa.chunked_array([ids]), exposed, tuple(covariates))
 
     @property
     def only_exact(self) -> tuple[Covariate, ...]:
@@ -61,8 +74,8 @@ class Subjects:
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    """Follow-up, aligned with `Subjects`."""
+class FollowUp:
+    """Follow-up, aligned with `Population`."""
 
     time: np.ndarray
     event: np.ndarray
@@ -70,30 +83,11 @@ class Outcomes:
     """Flags those whose follow-up was stopped by `study_end`, where that is known."""
 
 
-@dataclass(frozen=True)
-class Findings:
-    """`summary` holds sections of the result, as strict JSON."""
-
-    summary: dict[str, Any] = field(default_factory=dict)
-    tables: dict[str, pa.Table] = field(default_factory=dict)
-    checks: list[Check] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "summary", _strict(self.summary))
-
-    @property
-    def blocks(self) -> bool:
-        return any(check.blocks for check in self.checks)
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def settings(**keys: Any) -> Study:
+    """A study with no file or data, for a simulated population."""
+    outcome, exposure = {"time": "time", "event": "event"}, {"column": "exposed", "exposed": "1"}
+    columns = {"id": "id", "exposure": exposure, "outcome": outcome, "covariates": "all"}
+    return Study.model_validate({"name": "simulated", "data": "none", **columns, **keys})
 
 
 def floats(table: pa.Table, column: str) -> np.ndarray:
@@ -108,7 +102,7 @@ def selection(is_chosen: np.ndarray) -> np.ndarray | slice:
 
 @dataclass(frozen=True)
 class MatchedSets:
-    """The matched sample, as positions in `Subjects`."""
+    """The matched sample, as positions in `Population`."""
 
     exposed: np.ndarray
     """One per set."""

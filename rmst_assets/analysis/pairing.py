@@ -1,13 +1,13 @@
-"""The second stage: the optimal matching that the study asks for, and the estimand that it leaves."""
+"""The optimal matching that the study asks for, and the estimand that it leaves."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from rmst_assets.analysis.inputs import Findings, MatchedSets, Subjects, floats
-from rmst_assets.checks import Check, verdict
+from rmst_assets.analysis.inputs import MatchedSets, Population, floats
+from rmst_assets.errors import DesignError
+from rmst_assets.result.sections import Matching
 from rmst_assets.stats import optimal_match
 from rmst_assets.stats.ties import OpenTies, open_ties
 from rmst_assets.study import Study
@@ -15,7 +15,7 @@ from rmst_assets.wording import count, listed, number
 
 
 @dataclass(frozen=True)
-class Arm:
+class ScoredArm:
     """The scored subjects of one arm, as matching sees them."""
 
     rows: np.ndarray
@@ -35,37 +35,48 @@ class Arm:
         return open_ties(self.scores, self.strata, weights)
 
 
-def scored_arms(study: Study, subjects: Subjects, scores: pa.Table) -> tuple[Arm, Arm]:
+def scored_arms(study: Study, population: Population, scores: pa.Table) -> tuple[ScoredArm, ScoredArm]:
     """The exposed, then the unexposed."""
     values = floats(scores, "logit" if study.matching.scale == "logit" else "score")
     strata = None
-    for column in subjects.exact:
+    for column in population.exact:
         codes = column.values.astype(np.int64) + 1
         strata = codes if strata is None else strata * (codes.max() + 1) + codes
         if strata.max() > len(strata):
             strata = np.unique(strata, return_inverse=True)[1]
 
-    def arm(is_member: np.ndarray) -> Arm:
+    def arm(is_member: np.ndarray) -> ScoredArm:
         rows = np.flatnonzero(is_member & ~np.isnan(values))
-        return Arm(rows, values[rows], None if strata is None else strata[rows])
+        return ScoredArm(rows, values[rows], None if strata is None else strata[rows])
 
-    return arm(subjects.exposed), arm(~subjects.exposed)
+    return arm(population.exposed), arm(~population.exposed)
 
 
 def estimand(unmatched_exposed: int) -> str:
     return "ATT in the matched exposed" if unmatched_exposed else "ATT"
 
 
-def match(study: Study, subjects: Subjects, scores: pa.Table) -> Findings:
-    """Gives the table `matched_pairs`, unless `enough_controls` fails."""
+@dataclass(frozen=True)
+class Pairing:
+    section: Matching
+    pairs: pa.Table
+    """A row per control."""
+    pool: int
+    """How many unexposed subjects there were to choose from."""
+
+
+def pair(study: Study, population: Population, scores: pa.Table) -> Pairing:
     settings = study.matching
-    exposed, controls = arms = scored_arms(study, subjects, scores)
+    exposed, controls = scored_arms(study, population, scores)
     width = None
     if settings.caliper is not None:
         width = settings.caliper * float(np.concatenate([exposed.scores, controls.scores]).std(ddof=1))
     elif len(controls.rows) < settings.ratio * len(exposed.rows):
-        return _blocked(_shortage(len(exposed.rows), len(controls.rows), settings.ratio))
-    ids = subjects.ids.filter(_flags(exposed, subjects)), subjects.ids.filter(_flags(controls, subjects))
+        raise DesignError(_shortage(len(exposed.rows), len(controls.rows), settings.ratio))
+    ids = (
+        population.ids.filter(_flags(exposed, population)),
+        population.ids.filter(_flags(controls, population)),
+    )
     found = optimal_match(
         exposed.scores,
         controls.scores,
@@ -78,7 +89,7 @@ def match(study: Study, subjects: Subjects, scores: pa.Table) -> Findings:
         seed=settings.seed,
     )
     if not len(found.exposed):
-        return _blocked(f"No exposed subject has a control under {_limits(study)}. Loosen the design there.")
+        raise DesignError(f"No exposed subject has a control under {limits(study)}. Loosen the design there.")
 
     pairs = pa.table(
         {
@@ -92,39 +103,25 @@ def match(study: Study, subjects: Subjects, scores: pa.Table) -> Findings:
         }
     )
     matched = len(exposed.rows) - found.unmatched_exposed
-    unmatched = int(subjects.exposed.sum()) - matched
-    short = int((np.bincount(found.sets) < settings.ratio).sum())
-    summary: dict[str, Any] = {
-        "pairs": len(pairs),
-        "matched_exposed": matched,
-        "unmatched_exposed": unmatched,
-        "short_sets": short,
-        "total_distance": found.total_distance,
-        "max_distance": found.distances.max(),
-        "caliper_width": width,
+    unmatched = int(population.exposed.sum()) - matched
+    section = Matching(
+        pairs=len(pairs),
+        matched_exposed=matched,
+        unmatched_exposed=unmatched,
+        short_sets=int((np.bincount(found.sets) < settings.ratio).sum()),
+        total_distance=found.total_distance,
+        max_distance=found.distances.max(),
+        caliper_width=width,
+        estimand=estimand(unmatched),
         **settings.model_dump(),
-        "estimand": estimand(unmatched),
-    }
-    pool = count(len(controls.rows), "unexposed subject")
-    supply = f"Matching chose {count(len(pairs), 'control')} from {pool}."
-    if short:
-        supply += f" Fewer than {settings.ratio} were found for {count(short, 'matched exposed subject')}."
-    checks = [
-        Check("enough_controls", True, "error", supply),
-        _all_matched_check(study, matched, unmatched),
-        _ties_check(study, arms, pairs, len(subjects.exposed)),
-    ]
-    return Findings({"matching": summary}, {"matched_pairs": pairs}, checks)
+    )
+    return Pairing(section, pairs, len(controls.rows))
 
 
-def _flags(arm: Arm, subjects: Subjects) -> pa.Array:
-    is_member = np.zeros(len(subjects.exposed), dtype=bool)
+def _flags(arm: ScoredArm, population: Population) -> pa.Array:
+    is_member = np.zeros(len(population.exposed), dtype=bool)
     is_member[arm.rows] = True
     return pa.array(is_member)
-
-
-def _blocked(message: str) -> Findings:
-    return Findings(checks=[Check("enough_controls", False, "error", message)])
 
 
 def _shortage(exposed: int, controls: int, ratio: int) -> str:
@@ -142,33 +139,8 @@ def _shortage(exposed: int, controls: int, ratio: int) -> str:
     )
 
 
-def _limits(study: Study) -> str:
+def limits(study: Study) -> str:
+    """The keys that can leave an exposed subject without a control."""
     caliper = study.matching.caliper
     keys = [f"`matching.caliper` ({number(caliper)})"] if caliper else []
-    return listed(keys + ["`matching.exact`"] * bool(study.matching.exact))
-
-
-def _all_matched_check(study: Study, matched: int, unmatched: int) -> Check:
-    fault = (
-        f"No control was found for {count(unmatched, 'exposed subject', of=matched + unmatched)} under "
-        f"{_limits(study)}. The estimate is therefore the effect in the matched exposed, not in them all."
-    )
-    return verdict(
-        "all_exposed_matched", "warn", [fault] if unmatched else [], "Every exposed subject is matched."
-    )
-
-
-def _ties_check(study: Study, arms: tuple[Arm, Arm], pairs: pa.Table, size: int) -> Check:
-    if study.id is not None:
-        return Check(
-            "ties_reproducible", True, "warn", "Tied scores are settled by id, whatever the row order."
-        )
-    sample = MatchedSets.of(pairs)
-    tied = sum(len(arm.open_ties(arm.weights(sample, size)).subjects) for arm in arms)
-    fault = (
-        f"Tied scores left the choice open among {count(tied, 'subject')}. With no `id`, the row "
-        "number settles it, so sorting the file differently can change the pairs. Name a column under `id`."
-    )
-    return verdict(
-        "ties_reproducible", "warn", [fault] if tied else [], "No tie left the choice of subjects open."
-    )
+    return listed([*keys, "`matching.exact`"] if study.matching.exact else keys)

@@ -8,25 +8,16 @@ from typing import Any
 import pyarrow as pa
 import yaml
 
-from rmst_assets.analysis.contrasts import Contrast, Groups, contrasts, largest_smd
-from rmst_assets.analysis.inputs import Covariate, MatchedSets, Subjects
-from rmst_assets.analysis.pairing import match
-from rmst_assets.analysis.scoring import score
+from rmst_assets.analysis.contrasts import Groups, contrasts, largest_smd
+from rmst_assets.analysis.designing import Design, design
+from rmst_assets.analysis.inputs import Covariate
+from rmst_assets.errors import DesignError
+from rmst_assets.result.sections import Remedy
 from rmst_assets.study import Study
 from rmst_assets.wording import listed
 
 _CALIPERS = (0.2, 0.1, 0.05)
 _MOST_INTERACTING = 3
-
-
-@dataclass(frozen=True)
-class Remedy:
-    description: str
-    yaml: str
-    """A line per section. Each is whole, since a study file may hold a key only once."""
-    pairs: int
-    unmatched_exposed: int
-    max_abs_smd: float
 
 
 @dataclass(frozen=True)
@@ -36,37 +27,34 @@ class _Change:
     values: dict[str, Any]
 
 
-def find_remedies(
-    study: Study, subjects: Subjects, scores: pa.Table, before: list[Contrast], failing: list[str]
-) -> tuple[list[Remedy], int]:
+def find_remedies(failed: Design) -> tuple[list[Remedy], int]:
     """The designs that pass, those that keep most exposed subjects first, and how many were tried."""
-    known = {covariate.name: covariate for covariate in subjects.covariates}
+    study, population = failed.study, failed.population
+    known = {covariate.name: covariate for covariate in population.covariates}
     remedies, tried = [], 0
     # A caliper does not change scores that could be fitted without one, so each model is fitted once.
-    scores_by_model: dict[Any, pa.Table | None] = {study.propensity: scores}
-    for attempts in _plans(study, [known[name] for name in failing]):
+    scores: dict[Any, pa.Table] = {study.propensity: failed.scores}
+    for attempts in _plans(study, [known[name] for name in failed.balancing.failing]):
         for changes in attempts:
             tried += 1
             variant = _changed(study, changes)
-            if variant.propensity not in scores_by_model:
-                scores_by_model[variant.propensity] = score(variant, subjects).tables.get("propensity_scores")
-            if (variant_scores := scores_by_model[variant.propensity]) is None:
-                continue
             added = [known[name].categories for name in variant.matching.exact[len(study.matching.exact) :]]
-            matched = match(
-                variant, replace(subjects, exact=(*subjects.exact, *filter(None, added))), variant_scores
-            )
-            if matched.blocks:
+            wider = replace(population, exact=(*population.exact, *filter(None, added)))
+            other = design(wider, variant, scores=scores.get(variant.propensity))
+            try:
+                scores[variant.propensity] = other.scores
+                after = contrasts(population.covariates, Groups.after(other.sets))
+            except DesignError:
                 continue
-            after = contrasts(
-                subjects.covariates, Groups.after(MatchedSets.of(matched.tables["matched_pairs"]))
-            )
-            if (largest := largest_smd(after, before)) <= study.balance.max_smd:
-                words, kept = listed(change.description for change in changes), matched.summary["matching"]
-                lines = _yaml(variant, {change.section for change in changes})
-                remedies.append(
-                    Remedy(words.capitalize(), lines, kept["pairs"], kept["unmatched_exposed"], largest)
+            if (largest := largest_smd(after, failed.balancing.before)) <= study.balance.max_smd:
+                remedy = Remedy(
+                    description=listed(change.description for change in changes).capitalize(),
+                    yaml=_yaml(variant, {change.section for change in changes}),
+                    pairs=other.pairing.section.pairs,
+                    unmatched_exposed=other.pairing.section.unmatched_exposed,
+                    max_abs_smd=largest,
                 )
+                remedies.append(remedy)
                 break
     return sorted(remedies, key=lambda remedy: remedy.unmatched_exposed), tried
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmst_assets.analysis.inputs import Covariate, Subjects
-from rmst_assets.analysis.terms import ModelError
+from rmst_assets.analysis.inputs import Covariate, Population
+from rmst_assets.errors import DesignError
 from rmst_assets.wording import count, listed, quoted
 
 _PREDICTS = (
@@ -21,11 +21,11 @@ class Support:
     """A sentence for each group that was set aside."""
 
 
-def common_support(subjects: Subjects, has_caliper: bool) -> Support:
-    """Raises `ModelError` where exposed subjects would be lost without a caliper, or none would be left."""
-    exposed = subjects.exposed
+def common_support(population: Population, has_caliper: bool) -> Support:
+    """Raises `DesignError` where exposed subjects would be lost without a caliper, or none would be left."""
+    exposed = population.exposed
     is_scored, notes = np.ones(len(exposed), dtype=bool), list[str]()
-    grouped = [found for covariate in subjects.covariates if (found := _groups(covariate))]
+    grouped = [found for covariate in population.covariates if (found := _groups(covariate))]
     # Setting one category aside can empty an arm of another, so repeat until nothing changes.
     settled = -1
     while settled < len(notes):
@@ -39,7 +39,7 @@ def common_support(subjects: Subjects, has_caliper: bool) -> Support:
             counts = counts.reshape(-1, 2)
             is_shared = (counts[:, 0] > 0) & (counts[:, 1] > 0)
             if not is_shared.any():
-                raise ModelError(
+                raise DesignError(
                     f"'{covariate.name}' separates the arms: none of its values is found among both the "
                     f"exposed and the unexposed{' that other covariates leave' if notes else ''}. {_PREDICTS}"
                 )
@@ -50,7 +50,7 @@ def common_support(subjects: Subjects, has_caliper: bool) -> Support:
                 who = count(int(counts[lone, arm].sum()), f"{own} subject")
                 fact = f"No {other} subject has '{covariate.name}' {_in_words(covariate, lone)}"
                 if arm and not has_caliper:
-                    raise ModelError(
+                    raise DesignError(
                         f"{fact}, which leaves {who} with no comparable control. Merge categories, exclude "
                         "them with `include`, or set `matching.caliper` (such as 0.2) to drop them."
                     )
@@ -86,7 +86,7 @@ def require_overlapping_ranges(covariate: Covariate, exposed: np.ndarray) -> Non
         if not is_apart:
             return
     if len(one) and len(other) and np.nanmin(values) < np.nanmax(values):
-        raise ModelError(
+        raise DesignError(
             f"'{covariate.name}' separates the arms: its ranges among the exposed and the unexposed do not "
             f"overlap. {_PREDICTS}"
         )

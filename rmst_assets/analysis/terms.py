@@ -6,17 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmst_assets.analysis.inputs import Covariate
-from rmst_assets.stats.design import Design, Term
+from rmst_assets.errors import DesignError
+from rmst_assets.stats.model_matrix import ModelMatrix, Term
 from rmst_assets.stats.propensity import natural_spline, spline_knots
 from rmst_assets.study.sections import Propensity
 from rmst_assets.wording import count
 
 MOST_TERMS = 2000
 MISSING = "(missing)"
-
-
-class ModelError(Exception):
-    """The propensity model cannot be fitted as the study asks. The message is for the analyst."""
 
 
 @dataclass(frozen=True)
@@ -27,8 +24,8 @@ class NamedTerm:
     covariates: tuple[str, ...]
 
 
-def design_of(terms: Sequence[NamedTerm], size: int) -> Design:
-    return Design([named.term for named in terms], size)
+def matrix_of(terms: Sequence[NamedTerm], size: int) -> ModelMatrix:
+    return ModelMatrix([named.term for named in terms], size)
 
 
 def main_effects(covariates: Sequence[Covariate]) -> list[NamedTerm]:
@@ -62,11 +59,11 @@ def _filled(covariate: Covariate) -> np.ndarray:
 
 
 def propensity_terms(covariates: Sequence[Covariate], extra: Propensity) -> list[NamedTerm]:
-    """The main effects, then the extra terms. Raises `ModelError`."""
+    """The main effects, then the extra terms. Raises `DesignError`."""
     by_name = {covariate.name.casefold(): covariate for covariate in covariates}
     for covariate in covariates:
         if covariate.levels is None and (too_large := int((np.abs(covariate.values) > 1e50).sum())):
-            raise ModelError(
+            raise DesignError(
                 f"'{covariate.name}' is beyond 1e50 in size for {count(too_large, 'subject')}. "
                 "If that stands for a missing value, list it under the source's `na_values`."
             )
@@ -86,7 +83,7 @@ def propensity_terms(covariates: Sequence[Covariate], extra: Propensity) -> list
 def _curves(key: str, covariate: Covariate) -> list[NamedTerm]:
     name = covariate.name
     if covariate.levels is not None:
-        raise ModelError(
+        raise DesignError(
             f"`propensity.{key}` names '{name}', which is categorical; only a number can have such a term. "
             "Take it out of that list."
         )
@@ -95,7 +92,7 @@ def _curves(key: str, covariate: Covariate) -> list[NamedTerm]:
         columns = {f"{name}^2": values * values}
     elif key == "logs":
         if not (values > 0).all():
-            raise ModelError(
+            raise DesignError(
                 f"`propensity.logs` names '{name}', which is 0 or less for "
                 f"{count(int((covariate.values <= 0).sum()), 'subject')}. "
                 "Move it to `propensity.splines`, which takes any number."
@@ -110,7 +107,7 @@ def _curves(key: str, covariate: Covariate) -> list[NamedTerm]:
 
 def _require_few(terms: int) -> None:
     if terms > MOST_TERMS:
-        raise ModelError(
+        raise DesignError(
             f"The propensity model would have at least {terms:,} terms, and the limit is {MOST_TERMS:,}. "
             "Merge rare categories, remove some `propensity.interactions`, or move a covariate with "
             "many categories from `covariates` to `matching.exact`."

@@ -1,1 +1,1 @@
-"""Everything Dagster: assets, checks, the job, the sensor and the component. The work is in `refresh`."""
+"""Everything Dagster: assets, checks, the job, the sensor and the component. The work is in `steps`."""

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import dagster as dg
 
 from rmst_assets.assets.graph import prefix
+from rmst_assets.assets.ops import step_assets
 from rmst_assets.assets.sensor import refresh_sensor
-from rmst_assets.assets.steps import stage_assets
 from rmst_assets.errors import StudyError
 from rmst_assets.refresh.acknowledging import require_known_checks
-from rmst_assets.refresh.plan import STAGES
+from rmst_assets.steps import Plan
 from rmst_assets.study.model import Study, StudyOrFile
 
 
@@ -37,7 +37,8 @@ def job_name(study: Study) -> str:
 
 
 def _definitions(study: Study) -> dg.Definitions:
-    assets = [stage_assets(study, stage) for stage in STAGES]
+    plan = Plan(study)
+    assets = [step_assets(study, plan, step) for step in plan.steps]
     job = dg.define_asset_job(
         job_name(study),
         selection=assets,

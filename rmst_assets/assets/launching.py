@@ -5,16 +5,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
-from typing import Any
 from uuid import uuid4
 
 import dagster as dg
 
-from rmst_assets.assets import graph, steps
+from rmst_assets.assets import graph, ops
 from rmst_assets.assets.definitions import build_definitions, job_name
 from rmst_assets.assets.home import dagster_home, event_log_kept_open
 from rmst_assets.assets.sensor import UNFINISHED
 from rmst_assets.errors import RmstError
+from rmst_assets.result.refresh import Refresh
+from rmst_assets.steps import Plan
 from rmst_assets.store import fingerprint
 from rmst_assets.store.layout import Layout, disk_full, says_disk_full
 from rmst_assets.study import Study
@@ -23,14 +24,14 @@ _COMMAND = "rmst/command_line"
 
 
 def launch(
-    study: Study, *, force: bool, accept_drift: bool, check_only: bool, on_stage: Callable[[str], None]
-) -> dict[str, Any]:
+    study: Study, *, force: bool, accept_drift: bool, check_only: bool, on_step: Callable[[str], None]
+) -> Refresh:
     """The result, which may be a blocked one. Call it under the study's command lock."""
     layout = Layout.of(study)
     log = layout.logs / "dagster.log"
-    flags = {steps.FORCE: force, steps.ACCEPT_DRIFT: accept_drift, steps.CHECK_ONLY: check_only}
+    flags = {ops.FORCE: force, ops.ACCEPT_DRIFT: accept_drift, ops.CHECK_ONLY: check_only}
     mine = {_COMMAND: fingerprint.hashed(str(layout.root))[:12]}
-    ends: list[Any] = []
+    ends: list[Refresh | RmstError] = []
     with (
         dg.DagsterInstance.from_config(str(dagster_home(study.output_folder))) as instance,
         logging_to(log) as platform,
@@ -39,8 +40,10 @@ def launch(
         for run in instance.get_runs(dg.RunsFilter(tags=mine, statuses=UNFINISHED)):
             instance.report_run_failed(run, "The command that started this run was killed.")
         job = dg.Definitions.merge(build_definitions(study), platform).resolve_job_def(job_name(study))
-        selection = [s.key for stage in ("sources", "cohort") for s in graph.asset_specs(study, stage)]
-        tokens = steps.on_stage.set(on_stage), steps.on_end.set(ends.append)
+        plan = Plan(study)
+        checked = (*plan.upstream("cohort"), "cohort")
+        selection = [graph.key(study, asset.name) for step in checked for asset in plan.assets[step]]
+        tokens = ops.on_step.set(on_step), ops.on_end.set(ends.append)
         try:
             outcome = job.execute_in_process(
                 run_config={"loggers": {"console": {}}},
@@ -54,13 +57,13 @@ def launch(
             if not ends:  # otherwise only Dagster's record of the run failed, and the verdict stands
                 raise
         finally:
-            steps.on_stage.reset(tokens[0])
-            steps.on_end.reset(tokens[1])
+            ops.on_step.reset(tokens[0])
+            ops.on_end.reset(tokens[1])
     if not ends:
         raise failure_of(outcome, log)
     if isinstance(ends[0], RmstError):
         raise ends[0]
-    return dict(ends[0])
+    return ends[0]
 
 
 def failure_of(outcome: dg.ExecuteInProcessResult | dg.JobExecutionResult, log: Path) -> BaseException:

@@ -8,6 +8,7 @@ import dagster as dg
 from rmst_assets.assets import graph
 from rmst_assets.errors import RmstError
 from rmst_assets.refresh.watch import Watch
+from rmst_assets.steps import Plan
 from rmst_assets.store.layout import Layout
 from rmst_assets.store.locks import is_held
 from rmst_assets.study import Study
@@ -35,9 +36,9 @@ def refresh_sensor(loaded: Study, job: Any) -> dg.SensorDefinition:
         watch = Watch.from_cursor(context.cursor)
         try:
             study = loaded.reread()
-            if graph.source_keys(study) != graph.source_keys(loaded):
+            if (study.name, Plan(study).asset_names) != (loaded.name, Plan(loaded).asset_names):
                 return dg.SkipReason(
-                    "The study file has another name or other tables. Reload the definitions."
+                    "The study file has another name, or other tables or analyses. Reload the definitions."
                 )
             reason = watch.reason_to_wait(
                 study,
@@ -56,7 +57,7 @@ def refresh_sensor(loaded: Study, job: Any) -> dg.SensorDefinition:
 
 def _is_busy(instance: dg.DagsterInstance, study: Study, job_name: str) -> bool:
     layout = Layout.of(study)
-    if is_held(layout.command_lock) or is_held(layout.stage_lock):
+    if is_held(layout.command_lock) or is_held(layout.step_lock):
         return True
     # A killed run stays "started" for ever, so one that has gone quiet does not count.
     for record in instance.get_run_records(dg.RunsFilter(job_name=job_name, statuses=UNFINISHED), limit=5):

@@ -9,7 +9,7 @@ from rmst_assets.cli.terminal import Terminal, terminal
 from rmst_assets.errors import StudyError
 
 if TYPE_CHECKING:
-    from rmst_assets.result import Result
+    from rmst_assets.result.refresh import Refresh
 
 app = typer.Typer(
     help="Keep a matched causal survival analysis current. New here? Try `rmst demo`.",
@@ -68,7 +68,8 @@ def demo(
             f"The demo study is {study}. Its data are {'real and public' if real else 'synthetic'}."
         )
         result = _refresh(screen, study, None)
-        if (effect := true_effect(folder)) is not None and result.unadjusted and result.estimate.tau == 240:
+        effect = true_effect(folder)
+        if effect is not None and result.unadjusted and result.estimate and result.estimate.tau == 240:
             screen.out.print(
                 f"\nThese data are synthetic, made with a true difference of {effect:.1f} months.\n"
                 f"Without matching, the difference would seem to be "
@@ -147,14 +148,15 @@ def history(study: StudyFile, as_json: Json = False, output: Output = None) -> N
     with terminal(as_json) as screen:
         from rmst_assets import api
         from rmst_assets.cli.summary import show_history
+        from rmst_assets.store.history import read_all
         from rmst_assets.store.layout import Layout
         from rmst_assets.study import Study
 
         loaded = Study.from_file(study, output=output)
-        results = api.history(loaded)
-        screen.answer(results)
-        if not as_json:
-            show_history(screen.out, results, Layout.of(loaded).history)
+        if as_json:
+            screen.answer(api.history(loaded))
+        else:
+            show_history(screen.out, read_all(Layout.of(loaded)), Layout.of(loaded).history)
 
 
 @app.command()
@@ -180,24 +182,18 @@ def simulate(
         run_simulation(screen, scenario or [], replicates, seed, workers, output or Path("results"))
 
 
-def _refresh(screen: Terminal, study: Path, output: Path | None, **flags: bool) -> "Result":
+def _refresh(screen: Terminal, study: Path, output: Path | None, **flags: bool) -> "Refresh":
     from rmst_assets import api
     from rmst_assets.cli.summary import show_result
-    from rmst_assets.refresh.plan import STAGES
     from rmst_assets.study import Study
 
-    with screen.stages() as begin:
+    with screen.activities() as begin:
         loaded = Study.from_file(study, output=output)
-        result = api.refresh(
-            loaded,
-            on_stage=lambda stage: begin(STAGES[stage].activity if stage else "Starting"),
-            on_wait=lambda holder: begin(f"Waiting for another refresh of this study ({holder})"),
-            **flags,
-        )
-    screen.answer(result)
+        result = api.refresh(loaded, on_step=begin, **flags)
+    screen.answer(result.as_json())
     if error := api.unreadable(result):
         raise error
-    show_result(screen.out, result, loaded.acknowledge)
+    show_result(screen.out, result, loaded)
     if result.status == "blocked":
         raise typer.Exit(1)
     return result

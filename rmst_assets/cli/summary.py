@@ -10,8 +10,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from rmst_assets.report.parts import remarks
 from rmst_assets.report.sentences import finding, robustness, ties
-from rmst_assets.result import Result
+from rmst_assets.result.refresh import Refresh
+from rmst_assets.result.sections import Changes
+from rmst_assets.steps import Plan
+from rmst_assets.study import Study
 from rmst_assets.wording import count, listed, plain
 
 _HEADLINES = {
@@ -23,8 +27,8 @@ _HEADLINES = {
 _LABEL = 11
 
 
-def show_result(console: Console, result: Result, acknowledge: Sequence[str] = ()) -> None:
-    """`acknowledge` is that key of the study file."""
+def show_result(console: Console, result: Refresh, study: Study) -> None:
+    acknowledge = study.acknowledge
 
     def say(label: str, text: str, style: str = "bold", *, wrap: bool = True) -> None:
         width = min(console.width, 110) - _LABEL
@@ -49,15 +53,15 @@ def show_result(console: Console, result: Result, acknowledge: Sequence[str] = (
     say("Checks", f"{len(result.checks) - len(failed)} of {len(result.checks)} passed")
     warnings = [check for check in failed if check.severity == "warn"]
     for check in warnings:
-        if check.get("acknowledged"):
+        if check.acknowledged:
             console.print(Text(f"{' ' * _LABEL}Acknowledged: {check.name}", "dim"))
-    warnings = [check for check in warnings if not check.get("acknowledged")]
+    warnings = [check for check in warnings if not check.acknowledged]
     for check in warnings:
         say("Warning", f"{check.name}: {check.message}", "bold yellow")
     if warnings:
         names = ", ".join([*acknowledge, warnings[0].name])
         say("", f"To quiet a warning that you have looked into: `acknowledge: [{names}]`", wrap=False)
-    if balance := result.balance:
+    if (balance := result.balance) and result.matching:
         say(
             "Balance",
             f"{plain(count(result.matching.pairs, 'pair'))}. The largest absolute SMD went from "
@@ -65,12 +69,14 @@ def show_result(console: Console, result: Result, acknowledge: Sequence[str] = (
             f"the limit is {balance.max_smd:g}.",
         )
     if result.changes and result.status != "unchanged":
-        say("Changes", f"Since {_time(result.changes.since)}: {_changes(result)}.")
+        say("Changes", f"Since {_time(result.changes.since)}: {_changes(result.changes, result)}.")
     if result.estimate:
         say("Estimate", finding(result, min_cell_count=0))
         if spread := ties(result):
             say("Ties", spread)
         say("E-value", robustness(result))
+    for label, remark in remarks(Plan(study).parts, study, result, 0):
+        say(label, remark)
     for check in failed:
         if check.severity == "error":
             say("Failed", f"{check.name}: {check.message}", "bold red")
@@ -80,7 +86,7 @@ def show_result(console: Console, result: Result, acknowledge: Sequence[str] = (
     say("Files", result.directory, wrap=False)
 
 
-def show_history(console: Console, results: Sequence[Result], folder: Path) -> None:
+def show_history(console: Console, results: Sequence[Refresh], folder: Path) -> None:
     if not results:
         console.print(
             f"There is no result in {folder}. If they are elsewhere, name the folder with `--output`."
@@ -92,7 +98,7 @@ def show_history(console: Console, results: Sequence[Result], folder: Path) -> N
         console.print(
             Text.assemble((f"{number}  {_time(result.provenance.time)}  ", "bold"), (result.status, colour))
         )
-        if estimate := result.estimate:
+        if (estimate := result.estimate) and result.cohort and result.matching:
             interval = (
                 f"{estimate.confidence * 100:g}% CI {_figure(estimate.ci_low)} to {_figure(estimate.ci_high)}"
             )
@@ -101,7 +107,7 @@ def show_history(console: Console, results: Sequence[Result], folder: Path) -> N
                 f"{result.cohort.subjects:,} subjects, {result.matching.pairs:,} pairs"
             )
         else:
-            said = "failed " + listed(c.name for c in result.checks if not c.passed and c.severity == "error")
+            said = "failed " + listed(c.name for c in result.checks if c.blocks)
         known = result.provenance
         hashes = [f"{name} {digest[:8]}" for name, digest in known.sources.items()]
         hashes += [
@@ -109,7 +115,7 @@ def show_history(console: Console, results: Sequence[Result], folder: Path) -> N
             f"code {known.code_version[:8]}",
             f"run {known.run_id[:8]}",
         ]
-        for line in (said, _changes(result) if result.changes else "", ", ".join(hashes)):
+        for line in (said, _changes(result.changes, result) if result.changes else "", ", ".join(hashes)):
             if line:
                 console.print(f"      {line}")
     console.print(f"\nEach has its folder in {folder}")
@@ -135,8 +141,7 @@ def show_simulation(console: Console, rows: Sequence[dict[str, Any]]) -> None:
     Console(file=console.file, width=max(console.width, 125), highlight=False).print(table)
 
 
-def _changes(result: Result) -> str:
-    changes = result.changes
+def _changes(changes: Changes, result: Refresh) -> str:
     counted = (
         (changes.subjects_added, "subject", "added"),
         (changes.subjects_lost, "subject", "lost"),
@@ -147,9 +152,11 @@ def _changes(result: Result) -> str:
         parts.append(f"{changes.pairs_kept:,} of {changes.pairs_before:,} pairs kept")
     if changes.difference_change == 0:
         parts.append("the estimate is the same")
-    elif changes.difference_change is not None:
+    elif changes.difference_change is not None and result.estimate:
         parts.append(f"the estimate moved by {changes.difference_change:+.3g} {result.estimate.unit}")
-    return ", ".join(parts + ["the study file changed"] * changes.study_changed)
+    if changes.study_changed:
+        parts.append("the study file changed")
+    return ", ".join(parts)
 
 
 def _figure(value: float | None, decimals: int = 2) -> str:

@@ -48,7 +48,7 @@ class Terminal:
                 self.err.file = before
 
     @contextmanager
-    def stages(self) -> Iterator[Callable[[str], None]]:
+    def activities(self) -> Iterator[Callable[[str], None]]:
         """Shows each activity while it runs, and its time once it is done."""
         current, started = "", 0.0
         status = self.err.status("")

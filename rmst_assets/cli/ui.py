@@ -57,7 +57,7 @@ def serve(screen: Terminal, files: Sequence[Path], output: Path | None, host: st
         ) as server,
     ):
         try:
-            with screen.stages() as begin:
+            with screen.activities() as begin:
                 begin("Starting Dagster")
                 while server.poll() is None and not _ask(url, "{ version }"):
                     time.sleep(0.5)

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from rmst_assets.checks import Check
+from rmst_assets.analysis import Estimates, FollowUp
+from rmst_assets.checks import Check, Page
 from rmst_assets.quality import gx
+from rmst_assets.result.sections import Arm
 from rmst_assets.stats.kaplan_meier import LARGEST_LAST_DROP, has_died_out
 from rmst_assets.study import Study
 from rmst_assets.wording import count, number
@@ -16,8 +17,8 @@ _CHECKS = ("both_arms_present", "tau_within_follow_up", "any_event", "enough_at_
 
 
 @dataclass(frozen=True)
-class Arm:
-    name: str
+class ArmFollowUp:
+    name: Arm
     subjects: int
     t_max: float
     at_risk_at_tau: int
@@ -27,7 +28,7 @@ class Arm:
     """The zero comes before tau, and is no accident of who was left."""
 
     @classmethod
-    def of(cls, name: str, time: np.ndarray, event: np.ndarray, tau: float) -> "Arm":
+    def of(cls, name: Arm, time: np.ndarray, event: np.ndarray, tau: float) -> "ArmFollowUp":
         t_max = float(time.max(initial=0))
         return cls(
             name,
@@ -40,9 +41,27 @@ class Arm:
         )
 
 
+def arms_of(
+    follow_up: FollowUp, exposed: np.ndarray, unexposed: np.ndarray, tau: float
+) -> tuple[ArmFollowUp, ArmFollowUp]:
+    """From the rows of each arm."""
+    time, event = follow_up.time, follow_up.event
+    return (
+        ArmFollowUp.of("exposed", time[exposed], event[exposed], tau),
+        ArmFollowUp.of("unexposed", time[unexposed], event[unexposed], tau),
+    )
+
+
+def check_matched_arms(estimates: Estimates) -> tuple[list[Check], Page]:
+    sets, study = estimates.design.sets, estimates.study
+    return check_arms(
+        study, arms_of(estimates.follow_up, sets.exposed, sets.controls, study.tau), is_matched=True
+    )
+
+
 def check_arms(
-    study: Study, arms: tuple[Arm, Arm], *, is_matched: bool
-) -> tuple[list[Check], dict[str, Any]]:
+    study: Study, arms: tuple[ArmFollowUp, ArmFollowUp], *, is_matched: bool
+) -> tuple[list[Check], Page]:
     """The checks, and their Data Docs page."""
     tau, unit = study.tau, study.outcome.time_unit
     sample = "matched sample" if is_matched else "cohort"

@@ -2,15 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from duckdb import DuckDBPyConnection
 
-from rmst_assets.checks import Check
+from rmst_assets.checks import Check, Page
 from rmst_assets.cleaning.settings import Columns
 from rmst_assets.quality import gx
-from rmst_assets.quality.arms import Arm, check_arms
 from rmst_assets.quality.declared import MEANING, READING
 from rmst_assets.quality.declared.kinds import FaultCheck
 from rmst_assets.quality.faults import find_faults
@@ -18,6 +16,7 @@ from rmst_assets.quality.levels import Levels
 from rmst_assets.quality.meaning import find_signs
 from rmst_assets.quality.own_suites import fitted
 from rmst_assets.store import cohort as stored
+from rmst_assets.store.records import Review
 from rmst_assets.store.warehouse import fetch
 from rmst_assets.study import Study
 from rmst_assets.study.suites import parse_suite
@@ -28,20 +27,6 @@ if TYPE_CHECKING:
 
 _FIXED = ("subject_id", "exposed", "follow_up_time", "event", "is_included")
 _FAULT_CHECKS = (*READING, *MEANING)
-
-
-@dataclass(frozen=True)
-class Review:
-    checks: list[Check]
-    pages: list[dict[str, Any]]  # for the Data Docs
-    cohort: stored.Summary | None = None  # once its figures can be trusted
-
-
-@dataclass(frozen=True)
-class ArmReview:
-    checks: list[Check]
-    page: dict[str, Any]
-    t_max: dict[str, float | None]  # by arm
 
 
 def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suites: dict[str, str]) -> Review:
@@ -62,7 +47,9 @@ def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suite
 
     # An unreadable value would also look like a missing one, and bury the cause under its effects.
     if any(finding.severity == "error" for finding, _ in failed):
-        return Review([*judged(READING), *(c for c in judged(MEANING) if not c.passed)], [faults_page])
+        return Review(
+            checks=[*judged(READING), *(c for c in judged(MEANING) if not c.passed)], pages=[faults_page]
+        )
 
     frame, covariates = _eligible(connection, columns)
     labels = {use.name: columns.landed[use.alias].labels for use in columns.of("covariate", "exact")}
@@ -78,28 +65,17 @@ def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suite
     )
     failed += [(f, str(f)) for f in subjects.findings if not f.passed]
     # What a data steward adds to the built-in suite counts as the study's own.
-    added = gx.Validation([f for f in subjects.findings if f.check == gx.OWN], {})
+    added = gx.Validation([f for f in subjects.findings if f.check == gx.OWN], subjects.page)
     own_check = _own({"cohort.json": added, **dict(zip(suites, others, strict=True))}, list(frame))
     complete, missing = _completeness(study, subjects, covariates, len(frame))
     return Review(
-        [*judged(_FAULT_CHECKS), complete, own_check],
-        [faults_page, subjects.page, *(other.page for other in others)],
-        stored.summary(connection, missing),
+        checks=[*judged(_FAULT_CHECKS), complete, own_check],
+        pages=[faults_page, subjects.page, *(other.page for other in others)],
+        cohort=stored.summary(connection, missing),
     )
 
 
-def review_arms(connection: DuckDBPyConnection, study: Study) -> ArmReview:
-    """Tau against each arm of a cohort to which `review` gave a summary."""
-    exposed, outcomes = stored.exposure(connection), stored.outcomes(connection, study.tau)
-    arms = (
-        Arm.of("exposed", outcomes.time[exposed], outcomes.event[exposed], study.tau),
-        Arm.of("unexposed", outcomes.time[~exposed], outcomes.event[~exposed], study.tau),
-    )
-    checks, page = check_arms(study, arms, is_matched=False)
-    return ArmReview(checks, page, {arm.name: arm.t_max if arm.subjects else None for arm in arms})
-
-
-def _first_round(study: Study, levels: Levels) -> tuple[list[tuple[gx.Finding, str]], dict[str, Any]]:
+def _first_round(study: Study, levels: Levels) -> tuple[list[tuple[gx.Finding, str]], Page]:
     """Each failed expectation on the counts of faults, with its words, and their Data Docs page."""
     found = find_faults(study, levels)
     found += find_signs(study, levels, is_readable=all(each.kind != "unreadable" for each in found))

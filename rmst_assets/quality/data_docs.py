@@ -9,24 +9,26 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from rmst_assets.checks import Page, PageRow
+
 PAGE = Path("data_docs") / "index.html"
 
 
-def page_of(suite: dict[str, Any], document: dict[str, Any]) -> dict[str, Any]:
+def page_of(suite: dict[str, Any], document: dict[str, Any]) -> Page:
     """The rendered document's tables, as plain text."""
     rows = [
-        {
-            "column": section["section_name"],
-            "passed": "text-success" in str(row[0]),
-            "expectation": _text(row[1]),
-            "observed": _text(row[2]) if len(row) > 2 else "",
-        }
+        PageRow(
+            column=section["section_name"],
+            passed="text-success" in str(row[0]),
+            expectation=_text(row[1]),
+            observed=_text(row[2]) if len(row) > 2 else "",
+        )
         for section in document["sections"]
         for block in section["content_blocks"]
         if (block.get("header_row") or [""])[0] == "Status"
         for row in block["table"]
     ]
-    return {"suite": suite["name"], "notes": suite.get("notes") or "", "rows": rows}
+    return Page(suite["name"], str(suite.get("notes") or ""), rows)
 
 
 def _text(cell: Any) -> str:
@@ -40,7 +42,7 @@ def _text(cell: Any) -> str:
     return re.sub(r"\s+", " ", words).strip()
 
 
-def write(folder: Path, study_name: str, pages: list[dict[str, Any]]) -> None:
+def write(folder: Path, study_name: str, pages: list[Page]) -> None:
     from jinja2 import Environment
 
     source = Path(__file__).with_name("data_docs.html").read_text("utf-8")

@@ -3,13 +3,13 @@
 import math
 from dataclasses import replace
 from datetime import date, timedelta
-from typing import Any
 
-from rmst_assets.checks import Check, Severity
+from rmst_assets.checks import Check, Page, Severity
 from rmst_assets.quality import gx
 from rmst_assets.quality.declared import DRIFT
 from rmst_assets.quality.declared.kinds import DriftCheck
-from rmst_assets.store.changes import Profile, Turnover
+from rmst_assets.result.sections import Turnover
+from rmst_assets.store.changes import Profile, Spread
 from rmst_assets.study import Study
 from rmst_assets.wording import count, listed
 
@@ -27,21 +27,19 @@ def first_refresh() -> list[Check]:
 
 def check_drift(
     study: Study, old: Profile, new: Profile, moved: Turnover, *, is_accepted: bool
-) -> tuple[list[Check], dict[str, Any]]:
+) -> tuple[list[Check], Page]:
     """The checks, and their Data Docs page."""
     limits = study.drift
-    shared = [name for name in new["covariates"] if name in old["covariates"]]
+    shared = [name for name in new.covariates if name in old.covariates]
     least = study.report.min_cell_count
-    shifts = {name: _shift(old["covariates"][name], new["covariates"][name], least) for name in shared}
+    shifts = {name: _shift(old.covariates[name], new.covariates[name], least) for name in shared}
     novel = {name: levels for name in shared if (levels := _new_levels(old, new, name))}
-    gaps = {
-        name: (old["missing"][name], now) for name, now in new["missing"].items() if name in old["missing"]
-    }
-    exposed = [profile["exposed"] / max(profile["subjects"], 1) for profile in (old, new)]
+    gaps = {name: (old.missing[name], now) for name, now in new.missing.items() if name in old.missing}
+    exposed = [profile.exposed / max(profile.subjects, 1) for profile in (old, new)]
     measures = {
-        "subjects_lost": moved.subjects_lost / old["subjects"],
-        "events_lost": (moved.events_lost or 0) / max(old["events"], 1),
-        "follow_up_shrunk": (moved.follow_up_shrunk or 0) / old["subjects"],
+        "subjects_lost": moved.subjects_lost / old.subjects,
+        "events_lost": (moved.events_lost or 0) / max(old.events, 1),
+        "follow_up_shrunk": (moved.follow_up_shrunk or 0) / old.subjects,
         "exposure_shift": abs(exposed[1] - exposed[0]),
         "missing_shift": max((abs(now - then) for then, now in gaps.values()), default=0),
         "covariate_shift": max((size for size, _ in shifts.values()), default=0),
@@ -71,9 +69,9 @@ def check_drift(
         if abs(now - then) > limits.max_missing_shift
     ]
     what_moved = {
-        "subjects_lost": _some(moved.subjects_lost, "subject", old["subjects"]),
-        "events_lost": _some(moved.events_lost, "event", old["events"]),
-        "follow_up_shrunk": _some(moved.follow_up_shrunk, "subject", old["subjects"]),
+        "subjects_lost": _some(moved.subjects_lost, "subject", old.subjects),
+        "events_lost": _some(moved.events_lost, "event", old.events),
+        "follow_up_shrunk": _some(moved.follow_up_shrunk, "subject", old.subjects),
         "exposure_shift": f"was {exposed[0]:.1%} and is {exposed[1]:.1%}",
         "missing_shift": listed(gappy),
         "covariate_shift": listed(large),
@@ -115,7 +113,7 @@ def _some(n: int | None, noun: str, of: int) -> str:
 
 
 def _new_levels(old: Profile, new: Profile, name: str) -> dict[str, int]:
-    then, now = old["covariates"][name].get("levels"), new["covariates"][name].get("levels")
+    then, now = old.covariates[name].levels, new.covariates[name].levels
     known = {level.casefold() for level in then or ()}
     return {
         level: n for level, n in (now or {}).items() if then is not None and level.casefold() not in known
@@ -130,34 +128,32 @@ def _named(levels: dict[str, int], least: int) -> str:
     return listed(names)
 
 
-def _shift(old: dict[str, Any], new: dict[str, Any], least: int) -> tuple[float, str]:
+def _shift(old: Spread, new: Spread, least: int) -> tuple[float, str]:
     """A covariate's move in standard deviations, and in words."""
-    if ("levels" in old) != ("levels" in new):
+    if (old.levels is None) != (new.levels is None):
         return _FAR, "has changed between numbers and categories"
-    if "levels" in old:
-        then, now = _shares(old["levels"]), _shares(new["levels"])
+    if old.levels is not None and new.levels is not None:
+        then, now = _shares(old.levels), _shares(new.levels)
         moves = []
-        for level in [*new["levels"], *old["levels"]]:
+        for level in [*new.levels, *old.levels]:
             p, q = then.get(level.casefold(), 0), now.get(level.casefold(), 0)
             size = _scaled(abs(q - p), math.sqrt((p * (1 - p) + q * (1 - q)) / 2))
-            name = _named({level: max(side["levels"].get(level, 0) for side in (old, new))}, least)
+            name = _named({level: max(old.levels.get(level, 0), new.levels.get(level, 0))}, least)
             moves.append((size, f"was {name} in {p:.1%} of subjects, and now is in {q:.1%}"))
         return max(moves, default=(0, ""))
-    if old["mean"] is None or new["mean"] is None:
+    if old.mean is None or old.sd is None or new.mean is None or new.sd is None:
         return 0, ""
     # A change of units leaves a centred covariate's mean alone, so the spread counts too, at half weight.
-    smaller = min(old["sd"], new["sd"])
-    size = max(
-        _scaled(abs(new["mean"] - old["mean"]), old["sd"]), _scaled(abs(new["sd"] - old["sd"]), 2 * smaller)
-    )
+    smaller = min(old.sd, new.sd)
+    size = max(_scaled(abs(new.mean - old.mean), old.sd), _scaled(abs(new.sd - old.sd), 2 * smaller))
     then_words, now_words = _mean(old), _mean(new)
     return size, f"had mean {then_words}, and now has {now_words}"
 
 
-def _mean(covariate: dict[str, Any]) -> str:
-    if covariate.get("is_date"):
-        return f"{date(1970, 1, 1) + timedelta(covariate['mean'])} (SD {covariate['sd']:,.0f} days)"
-    return f"{covariate['mean']:.4g} (SD {covariate['sd']:.3g})"
+def _mean(covariate: Spread) -> str:
+    if covariate.is_date:
+        return f"{date(1970, 1, 1) + timedelta(covariate.mean or 0)} (SD {covariate.sd:,.0f} days)"
+    return f"{covariate.mean:.4g} (SD {covariate.sd:.3g})"
 
 
 def _shares(levels: dict[str, int]) -> dict[str, float]:

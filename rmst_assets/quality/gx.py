@@ -6,10 +6,12 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from rmst_assets import workers
 from rmst_assets.bundled import EXPECTATIONS
-from rmst_assets.checks import Check, Severity
+from rmst_assets.checks import Check, Page, Severity
 from rmst_assets.errors import StudyError
 from rmst_assets.quality.data_docs import page_of
 from rmst_assets.wording import count, listed
@@ -50,7 +52,7 @@ class Finding:
 @dataclass(frozen=True)
 class Validation:
     findings: list[Finding]
-    page: dict[str, Any]
+    page: Page
 
     def failed(self, check: str) -> list[Finding]:
         return [finding for finding in self.findings if finding.check == check and not finding.passed]
@@ -138,6 +140,8 @@ def validate(
 
 
 def validate_summary(suite: dict[str, Any], rows: list[dict[str, Any]], **parameters: Any) -> Validation:
+    if workers.is_running("checks"):
+        return workers.begin(partial(validate_summary, suite, rows, **parameters), lane="checks")()
     import pandas as pd
 
     return validate(pd.DataFrame(rows), [suite], parameters, min_cell_count=None)[0]

@@ -1,1 +1,1 @@
-"""The stages of a refresh, without Dagster: what each reads, refuses, stores and publishes."""
+"""Runs the steps without Dagster: refuses stale inputs, stores what each finds, and publishes."""

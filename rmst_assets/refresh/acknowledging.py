@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from rmst_assets.checks import Check
 from rmst_assets.errors import StudyError
-from rmst_assets.refresh.plan import STAGES
+from rmst_assets.steps import declared
 from rmst_assets.study import Study
 from rmst_assets.study.reading import parse
 from rmst_assets.wording import nearest
 
 
 def require_known_checks(study: Study) -> None:
-    known = [name for stage in STAGES.values() for name in stage.gates | stage.warnings]
+    known = [spec.name for step in declared() for spec in step.checks]
     for index, name in enumerate(study.acknowledge):
         if name not in known:
             _, lines = parse(study.text, study.file)

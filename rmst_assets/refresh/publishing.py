@@ -1,113 +1,124 @@
 """Assembles the result of a refresh, whether published, blocked or only checked, and writes its folder."""
 
 import json
-from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+
+from pydantic import JsonValue
 
 from rmst_assets import workers
+from rmst_assets.checks import Check
 from rmst_assets.quality import data_docs
-from rmst_assets.refresh.drawing import drawn
-from rmst_assets.refresh.session import Session
+from rmst_assets.refresh.drawing import drawn, summary_tables
 from rmst_assets.report import page
-from rmst_assets.store import changes, fingerprint, history
-
-_SUBJECT_TABLES = {
-    "cohort": "select subject_id, exposed, follow_up_time, event from cohort_outcomes",
-    "propensity_scores": "from propensity_scores",
-    "matched_pairs": "select * exclude (exposed_index, unexposed_index) from matched_pairs",
-}
-
-
-def publish(session: Session) -> None:
-    standing = history.standing(session.layout, session.record.fingerprint)
-    if standing and not session.options.force:
-        session.outcome.result = standing
-    else:
-        conclude(session, "published")
+from rmst_assets.report.figures import Drawing, Material
+from rmst_assets.result.refresh import Refresh, Status
+from rmst_assets.result.sections import Changes, Provenance, Verdict
+from rmst_assets.steps.context import Context
+from rmst_assets.store import changes, fingerprint, history, records
+from rmst_assets.store.changes import Comparison
+from rmst_assets.wording import masked, plain
 
 
-def conclude(session: Session, status: str) -> None:
-    layout, study = session.layout, session.study
-    target = layout.last_check if session.options.check_only else history.next_folder(layout, status)
-    result = _result(session, status, target)
-    tables = session.summary_tables()
+def publish(context: Context) -> tuple[Refresh, dict[str, Drawing]]:
+    standing = history.standing(context.layout, context.snapshot.fingerprint)
+    return (standing, {}) if standing and not context.options.force else conclude(context, "published")
+
+
+def conclude(context: Context, status: Status) -> tuple[Refresh, dict[str, Drawing]]:
+    """The result, and the figures that were drawn for it last."""
+    layout, study, plan = context.layout, context.study, context.plan
+    target = layout.last_check if context.options.check_only else history.next_folder(layout, status)
+    result = _assemble(context, status, target)
+    material = Material(study, result, summary_tables(context, {}), [*history.read_all(layout), result])
+    late = [spec for spec in plan.steps[plan.last].figures if getattr(result, spec.needs)]
     with history.staging(layout, target) as folder:
-        report = workers.begin(
-            page.write_report,
-            *(folder, study, result, tables, history.read_all(layout), drawn(session)),
-        )
+        report = workers.begin(page.write_report, folder, material, drawn(context), late, plan.parts)
         try:
-            queries = {name: f"from {name}" for name in tables}
+            for table in context.tables:
+                if status == "published" or not table.has_subjects:
+                    rows = context.connection.sql(table.query or f"from {table.name}")
+                    rows.write_parquet(str(folder / f"{table.name}.parquet"))
             if status == "published":
-                queries |= _SUBJECT_TABLES
-                _write_json(folder / changes.PROFILE, session.earlier["cohort"].notes["profile"])
-            for name, query in queries.items():
-                session.connection.sql(query).write_parquet(str(folder / f"{name}.parquet"))
-            data_docs.write(
-                folder, study.name, [p for record in session.records.values() for p in record.pages]
-            )
+                _write_json(
+                    folder / changes.PROFILE,
+                    _comparison(context).profile.model_dump(mode="json", exclude_unset=True),
+                )
+            data_docs.write(folder, study.name, [p for each in context.records.values() for p in each.pages])
             (folder / "study.yaml").write_bytes(study.text.encode())
-            _write_json(folder / "result.json", result)
+            _write_json(folder / "result.json", result.as_json())
         finally:
-            report()
-    session.outcome.result = result
+            drawings = report()
+    return result, drawings
 
 
-def _write_json(file: Path, content: dict[str, Any]) -> None:
+def _write_json(file: Path, content: JsonValue) -> None:
     file.write_text(json.dumps(content, indent=2, allow_nan=False, ensure_ascii=False) + "\n", "utf-8")
 
 
-def _result(session: Session, status: str, target: Path) -> dict[str, Any]:
-    study, sections = session.study, session.sections()
-    checks = [check for record in session.records.values() for check in record.checks]
-    return {
-        "format_version": history.FORMAT_VERSION,
-        "study": study.name,
-        "status": status,
-        "directory": str(target),
-        "landmark_days": study.exposure.landmark_days,
-        **sections,
-        "checks": [check.as_result(study.report.min_cell_count) for check in checks],
-        "changes": _changes(session, sections, status),
-        "provenance": {
-            "fingerprint": session.record.fingerprint,
-            "study_hash": study.digest,
-            "sources": session.records["sources"].notes.get("digests", {}),
-            "code_version": fingerprint.code_version(),
-            "packages": fingerprint.package_versions(),
-            "run_id": session.options.run_id,
-            "time": datetime.now(UTC).isoformat(timespec="seconds"),
-        },
-    }
-
-
-def _changes(session: Session, sections: dict[str, Any], status: str) -> dict[str, Any] | None:
-    before = history.last(session.layout, "published")
-    if not before or "cohort" not in sections:
-        return None
-    folder, notes = Path(before["directory"]), session.records["cohort"].notes
-    old = changes.read_profile(folder)
-    # Another run may have published since this one's cohort was checked.
-    is_current = notes.get("baseline") == folder.name
-    moved = (
-        notes["turnover"]
-        if is_current
-        else asdict(changes.turnover(session.connection, folder, old, notes["profile"]))
+def _assemble(context: Context, status: Status, folder: Path) -> Refresh:
+    study, limit = context.study, context.study.report.min_cell_count
+    return Refresh(
+        format_version=history.FORMAT_VERSION,
+        study=study.name,
+        status=status,
+        directory=str(folder),
+        landmark_days=study.exposure.landmark_days,
+        **context.sections.given(),
+        checks=[shown(check, limit) for record in context.records.values() for check in record.checks],
+        changes=_changes(context, status),
+        provenance=Provenance(
+            fingerprint=context.snapshot.fingerprint,
+            study_hash=study.digest,
+            sources=context.snapshot.digests,
+            code_version=fingerprint.code_version(),
+            packages=fingerprint.package_versions(),
+            run_id=context.options.run_id,
+            time=datetime.now(UTC).isoformat(timespec="seconds"),
+        ),
     )
-    found = {
-        "since": before["provenance"]["time"],
-        "study_changed": before["provenance"]["study_hash"] != session.study.digest,
-        **moved,
-        **dict.fromkeys(("pairs_kept", "pairs_before", "difference_before", "difference_change")),
-    }
-    if status == "published":
-        then, now = before["estimate"], sections["estimate"]
-        found["pairs_before"] = before["matching"]["pairs"]
-        if old["id"] and session.study.id:
-            found["pairs_kept"] = changes.pairs_kept(session.connection, folder)
-        if (then["tau"], then["unit"]) == (now["tau"], now["unit"]):
-            found["difference_before"] = then["difference"]
-            found["difference_change"] = now["difference"] - then["difference"]
+
+
+def shown(check: Check, min_cell_count: int) -> Verdict:
+    return Verdict(
+        name=check.name,
+        passed=check.passed,
+        severity=check.severity,
+        acknowledged=check.acknowledged,
+        message=plain(check.message),
+        report_message=masked(check.message, min_cell_count),
+    )
+
+
+def _comparison(context: Context) -> Comparison:
+    found = records.kept(context.connection, Comparison)
+    assert found, "the cohort step leaves one with its section"
     return found
+
+
+def _changes(context: Context, status: Status) -> Changes | None:
+    before, sections = history.last(context.layout, "published"), context.sections
+    if not before or not sections.cohort:
+        return None
+    folder, compared = Path(before.directory), _comparison(context)
+    old, moved = changes.read_profile(folder), compared.turnover
+    # Another run may have published since this one's cohort was checked.
+    if not moved or compared.baseline != folder.name:
+        moved = changes.turnover(context.connection, folder, old, compared.profile)
+    then, now = before.estimate, sections.estimate
+    pairs_kept = pairs_before = difference_before = difference_change = None
+    if status == "published" and then and now and before.matching:
+        pairs_before = before.matching.pairs
+        if old.id and context.study.id:
+            pairs_kept = changes.pairs_kept(context.connection, folder)
+        if (then.tau, then.unit) == (now.tau, now.unit):
+            difference_before, difference_change = then.difference, now.difference - then.difference
+    return Changes(
+        since=before.provenance.time,
+        study_changed=before.provenance.study_hash != context.study.digest,
+        **moved.model_dump(),
+        pairs_kept=pairs_kept,
+        pairs_before=pairs_before,
+        difference_before=difference_before,
+        difference_change=difference_change,
+    )

@@ -55,8 +55,8 @@ class Watch:
 
     def _settled(self, study: Study, now: float) -> str | None:
         last = history.last(Layout.of(study))
-        if last and last["provenance"]["fingerprint"] == self.fingerprint:
-            if last["status"] == "blocked":
+        if last and last.provenance.fingerprint == self.fingerprint:
+            if last.status == "blocked":
                 return "These files were blocked. Waiting for them to change."
             return "The published result is current."
         # The run ended with no verdict: it was killed, or met a busy warehouse or a full disk.

@@ -1,17 +1,18 @@
 """How numbers, times and names are written, the same in sentences, figures and tables."""
 
+from __future__ import annotations
+
 import math
 import re
-from collections.abc import Mapping
 from datetime import UTC, date, datetime, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard
 
 from rmst_assets.wording import number
 
-Result = Mapping[str, Any]
-Row = dict[str, Any]
+if TYPE_CHECKING:
+    from rmst_assets.result.sections import Arm, Interval, MatchedEstimate
 
-ARMS = ("exposed", "unexposed")
+ARMS: tuple[Arm, Arm] = ("exposed", "unexposed")
 UNDEFINED = "not defined"
 # XML forbids most of these, and the direction overrides would reorder the text around a name.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -21,7 +22,7 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(" ", text)
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: float | None) -> TypeGuard[float]:
     return value is not None and math.isfinite(value)
 
 
@@ -32,9 +33,9 @@ def decimals_for(size: float | None, digits: int = 3) -> int:
     return min(max(digits - 1 - math.floor(math.log10(abs(size))), 0), 10)
 
 
-def precision(estimate: Result) -> int:
+def precision(estimate: MatchedEstimate) -> int:
     """The decimals that an estimate's interval can bear."""
-    return decimals_for(2 * (estimate.get("se") or 0) or estimate["tau"] / 10)
+    return decimals_for(2 * estimate.se or estimate.tau / 10)
 
 
 def fixed(value: float | None, decimals: int) -> str:
@@ -54,10 +55,9 @@ def with_interval(value: float | None, low: float | None, high: float | None, de
     return fixed(value, decimals)
 
 
-def includes_zero(estimate: Result) -> bool:
+def includes_zero(estimate: Interval) -> bool:
     """The difference's interval alone says whether no effect is ruled out; the ratio's can differ."""
-    low, high = estimate.get("ci_low"), estimate.get("ci_high")
-    return low is not None and high is not None and low <= 0 <= high
+    return estimate.ci_low <= 0 <= estimate.ci_high
 
 
 def as_date(since_1970: float) -> str:
@@ -74,11 +74,11 @@ def level(confidence: float) -> str:
     return f"{100 * confidence:.10g}%"
 
 
-def horizon(estimate: Result) -> str:
+def horizon(estimate: MatchedEstimate) -> str:
     """Such as "3,650 days" or "1 year"."""
-    unit = estimate["unit"]
-    is_one = estimate["tau"] == 1 and unit in ("days", "weeks", "months", "years")
-    return f"{number(estimate['tau'])} {unit[:-1] if is_one else unit}"
+    unit = estimate.unit
+    is_one = estimate.tau == 1 and unit in ("days", "weeks", "months", "years")
+    return f"{number(estimate.tau)} {unit[:-1] if is_one else unit}"
 
 
 def days(n: int) -> str:
@@ -99,7 +99,6 @@ def moment(time: str) -> str:
     return f"{parsed.astimezone(UTC) if parsed.tzinfo else parsed:%Y-%m-%d %H:%M} UTC"
 
 
-def term(row: Result) -> str:
+def term(covariate: str, level: str | None) -> str:
     """A covariate, with its level where it has one."""
-    name = "missing" if row.get("kind") == "missing" else row["level"]
-    return row["covariate"] if name is None else f"{row['covariate']}: {name}"
+    return covariate if level is None else f"{covariate}: {level}"

@@ -1,37 +1,40 @@
 """The methods paragraph, written from the settings that a refresh used."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from rmst_assets.report import formats
-from rmst_assets.report.formats import Result
 from rmst_assets.report.privacy import Flow
 from rmst_assets.wording import listed, number
 
 if TYPE_CHECKING:
+    from rmst_assets.result.refresh import Refresh
+    from rmst_assets.result.sections import MatchedEstimate, Propensity
     from rmst_assets.study import Study
     from rmst_assets.study.sections import Rule
 
 _MOST_NAMED = 20
-_COMPARATORS = {
-    "iptw_rmst": "inverse probability of treatment weighting (IPTW) of the RMST (Conner's method)",
-    "rmst_regression": "RMST regression on the covariates (Tian's method)",
-    "iptw_cox": "an IPTW Cox model over all follow-up, with a robust variance",
-}
+_COMPARATORS = (
+    "inverse probability of treatment weighting (IPTW) of the RMST (Conner's method)",
+    "RMST regression on the covariates (Tian's method)",
+    "an IPTW Cox model over all follow-up, with a robust variance",
+)
 
 
-def methods(study: "Study", result: Result) -> str:
+def methods(study: Study, result: Refresh) -> str:
     """What was done, as far as the refresh went: a paragraph each for cohort, design and analysis."""
     flow = Flow(result, study.report.min_cell_count)
     paragraphs = [_cohort(study)]
-    if result.get("propensity"):
-        paragraphs.append(_design(study, result, flow))
-    if result.get("estimate"):
-        paragraphs.append(_analysis(study, result))
+    if result.propensity:
+        paragraphs.append(_design(study, result, result.propensity, flow))
+    if result.estimate:
+        paragraphs.append(_analysis(study, result, result.estimate))
     return "\n\n".join(" ".join(paragraph) for paragraph in paragraphs)
 
 
-def exposure(study: "Study") -> str:
+def exposure(study: Study) -> str:
     rule = study.exposure
     if rule.landmark_days is not None:
         return (
@@ -43,7 +46,7 @@ def exposure(study: "Study") -> str:
     return f"Subjects were exposed where {rule.column} was {_any(rule.exposed)}, and unexposed {others}."
 
 
-def event(study: "Study") -> str:
+def event(study: Study) -> str:
     outcome = study.outcome
     if times := outcome.time_columns:
         value = f" being {_any(outcome.event_values)}" if outcome.event_values else ""
@@ -74,7 +77,7 @@ def _earliest(dates: list[str]) -> str:
     return f"the earliest of {_all(dates)}" if len(dates) > 1 else dates[0]
 
 
-def _rule(rule: "Rule") -> str:
+def _rule(rule: Rule) -> str:
     if rule.is_on_codes:
         return _codes(rule.column, rule.values, rule.prefixes)
     low, high = (f"{b:.15g}" if isinstance(b, float) else b for b in (rule.min, rule.max))
@@ -85,7 +88,7 @@ def _rule(rule: "Rule") -> str:
     return f"{rule.column} was at {f'least {low}' if high is None else f'most {high}'}"
 
 
-def _cohort(study: "Study") -> Iterator[str]:
+def _cohort(study: Study) -> Iterator[str]:
     if study.include:
         yield f"Subjects were eligible where {_all([_rule(rule) for rule in study.include])}."
     yield exposure(study)
@@ -106,7 +109,7 @@ def _cohort(study: "Study") -> Iterator[str]:
         )
 
 
-def _timing(study: "Study") -> Iterator[str]:
+def _timing(study: Study) -> Iterator[str]:
     """Which dated events counted, and whom their timing excluded."""
     outcome, events = study.outcome, study.outcome.events
     if events and events.lag_days:
@@ -127,7 +130,7 @@ def _timing(study: "Study") -> Iterator[str]:
         yield f"An event of unknown date was dated at {outcome.last_seen}."
 
 
-def _design(study: "Study", result: Result, flow: Flow) -> Iterator[str]:
+def _design(study: Study, result: Refresh, model: Propensity, flow: Flow) -> Iterator[str]:
     terms, matching = study.propensity, study.matching
     extras = [
         f"{words} {_all(names)}"
@@ -141,19 +144,18 @@ def _design(study: "Study", result: Result, flow: Flow) -> Iterator[str]:
     ]
     covariates = _all(study.covariates)
     if len(study.covariates) > _MOST_NAMED:
-        covariates = f"{len(study.covariates)} covariates{' (Table 1)' * bool(result.get('balance'))}"
+        covariates = f"{len(study.covariates)} covariates{' (Table 1)' if result.balance else ''}"
     yield f"The propensity score was estimated by logistic regression on {covariates}."
     if extras:
         yield f"The model also held {'; '.join(extras)}."
-    if left_out := result["propensity"].get("dropped_terms"):
+    if left_out := model.dropped_terms:
         yield f"Constant or redundant terms were left out ({listed(left_out)})."
-    if result["propensity"].get("set_aside_unexposed"):
+    if model.set_aside_unexposed:
         yield "Unexposed subjects in a category with no exposed subject were set aside."
-    if not flow.matched:
+    if not (found := result.matching):
         return
     scale = "logit of the score" if matching.scale == "logit" else "score"
-    found = result["matching"]
-    has_short_sets = found["pairs"] < matching.ratio * found["matched_exposed"]
+    has_short_sets = found.pairs < matching.ratio * found.matched_exposed
     ratio = f"up to 1:{matching.ratio}" if has_short_sets else f"1:{matching.ratio}"
     yield (
         f"Without reference to outcomes, exposed subjects were matched {ratio} to unexposed subjects, "
@@ -174,7 +176,7 @@ def _design(study: "Study", result: Result, flow: Flow) -> Iterator[str]:
         f"{flow.matched['unexposed'].with_noun('unexposed subject')}; "
         f"matching dropped {lost.with_noun('exposed subject') if lost else 'no exposed subject'}."
     )
-    if (largest := (result.get("balance") or {}).get("max_abs_smd")) is not None:
+    if result.balance and (largest := result.balance.max_abs_smd) is not None:
         yield (
             "Balance was judged by standardised mean differences (SMD), scaled by the standard deviation "
             f"among the exposed before matching, against a limit of {number(study.balance.max_smd)}; "
@@ -182,11 +184,10 @@ def _design(study: "Study", result: Result, flow: Flow) -> Iterator[str]:
         )
 
 
-def _analysis(study: "Study", result: Result) -> Iterator[str]:
-    estimate = result["estimate"]
-    whom = "matched exposed" if estimate["unmatched_exposed"] else "exposed"
+def _analysis(study: Study, result: Refresh, estimate: MatchedEstimate) -> Iterator[str]:
+    whom = "matched exposed" if estimate.unmatched_exposed else "exposed"
     yield (
-        f"The estimand was the average effect of exposure in the {whom} ({estimate['estimand']}) on the "
+        f"The estimand was the average effect of exposure in the {whom} ({estimate.estimand}) on the "
         f"restricted mean survival time (RMST) up to {formats.horizon(estimate)}. It was estimated as the "
         "difference in area under the matched arms' Kaplan–Meier curves (Lin, Ni and Lu, 2023)."
     )
@@ -198,20 +199,20 @@ def _analysis(study: "Study", result: Result) -> Iterator[str]:
     sets = "pairs" if study.matching.ratio == 1 else "sets"
     variance = (
         f"Murray's variance, which allows for the correlation within matched {sets}"
-        if estimate["variance"] == "murray"
+        if estimate.variance == "murray"
         else f"Hosmer's variance for each arm, with Murray's covariance within matched {sets}"
     )
-    yield f"The {formats.level(estimate['confidence'])} confidence interval used {variance}."
-    if result.get("adjusted"):
+    yield f"The {formats.level(estimate.confidence)} confidence interval used {variance}."
+    if result.adjusted:
         yield (
             "A secondary estimate adjusted for the covariates by regression on pseudo-values in the "
             "matched sample, with a variance clustered by matched set."
         )
-    if result.get("sensitivity"):
+    if result.sensitivity:
         yield "Sensitivity to unmeasured confounding was assessed with bounding factors and the E-value."
-    if others := [
-        words for name, words in _COMPARATORS.items() if (result.get("comparators") or {}).get(name)
-    ]:
+    done = result.comparators
+    fits = (done.iptw_rmst, done.rmst_regression, done.iptw_cox) if done else ()
+    if others := [words for words, fit in zip(_COMPARATORS, fits, strict=False) if fit]:
         yield f"For comparison, the whole scored cohort was analysed by {'; by '.join(others)}."
-    if version := (result.get("provenance") or {}).get("packages", {}).get("rmst-assets"):
+    if version := result.provenance.packages.get("rmst-assets"):
         yield f"The analysis used rmst-assets {version}."

@@ -4,73 +4,85 @@ import base64
 import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
-from rmst_assets.report import contents, figures, formats, sentences
-from rmst_assets.report.figures import Drawing
-from rmst_assets.report.formats import Result
+from rmst_assets.report import contents, figures, formats, sentences, summaries
+from rmst_assets.report.figures import Drawing, Material
 from rmst_assets.report.methods import event, exposure
+from rmst_assets.report.parts import FigureSpec, PartSpec, remarks
 from rmst_assets.report.spreadsheet import write_csv
-from rmst_assets.report.summaries import Tables
+from rmst_assets.result.refresh import Sections
 from rmst_assets.wording import number
-
-if TYPE_CHECKING:
-    from rmst_assets.study import Study
 
 __all__ = ["write_report"]
 
-_OUTCOME_SECTIONS = ("estimate", "unadjusted", "adjusted", "ties", "comparators", "sensitivity")
+# All that a blocked or checked report may show. Any other section is taken to hold an estimate.
+_DESIGN_SECTIONS = ("sources", "cohort", "propensity", "matching", "balance")
+
+
+class _Images:
+    """The figures, and which of them no template has placed so far."""
+
+    def __init__(self, drawings: Mapping[str, Drawing]) -> None:
+        self.unplaced = dict(drawings)
+
+    def place(self, name: str) -> str:
+        return base64.b64encode(self.unplaced.pop(name).svg).decode()
 
 
 def write_report(
     folder: str | os.PathLike[str],
-    study: "Study",
-    result: Result,
-    tables: Tables,
-    history: Sequence[Result],
+    material: Material,
     drawings: Mapping[str, Drawing],
-) -> None:
-    """Write `report.html`, `figures/` and `tables/`. Figures that are not in `drawings` are drawn here."""
-    folder = Path(folder)
-    if result["status"] in ("blocked", "checked"):
+    late: Sequence[FigureSpec],
+    parts: Sequence[PartSpec],
+) -> dict[str, Drawing]:
+    """Write `report.html`, `figures/` and `tables/`. Returns the `late` figures, which are drawn here."""
+    folder, study, result = Path(folder), material.study, material.history[-1]
+    withheld = {}
+    if result.status in ("blocked", "checked"):
         # Whatever it is handed, a report that is not a result shows no estimate.
-        result = {key: value for key, value in result.items() if key not in _OUTCOME_SECTIONS}
-    if result.get("matching"):
-        # Drawn before matching, it lacks the last step, and its totals can give away a few unmatched.
-        drawings = {name: drawing for name, drawing in drawings.items() if name != "attrition"}
-    drawn = {}
-    for name in figures.NAMES:
-        if figures.can_draw(name, result, tables):
-            drawn[name] = drawings.get(name) or figures.draw(name, study, result, tables, history)
-    shown = contents.Contents(study, result, tables, history)
-
-    for name in ("figures", "tables"):
-        (folder / name).mkdir(parents=True, exist_ok=True)
-    images = {}
-    for name, drawing in drawn.items():
-        if drawing:
-            (folder / "figures" / f"{name}.svg").write_bytes(drawing.svg)
-            (folder / "figures" / f"{name}.png").write_bytes(drawing.png)
-            images[name] = base64.b64encode(drawing.svg).decode()
-    for name, rows in shown.csv_tables().items():
-        write_csv(folder / "tables" / f"{name}.csv", rows)
+        withheld = {k: empty for k, empty in Sections() if k not in _DESIGN_SECTIONS and getattr(result, k)}
+        result = result.model_copy(update=withheld)
+    material = replace(material, result=result, history=[*material.history[:-1], result])
+    drawn = figures.draw([spec for spec in late if getattr(result, spec.needs)], material)
+    drawings = {**drawings, **drawn}
+    shown, images = contents.Contents(material), _Images(drawings)
+    parts = [part for part in parts if getattr(result, part.needs)]
+    tables = {name: rows for part in parts if part.tables for name, rows in part.tables(material).items()}
     page = _template().render(
         study=study,
         result=result,
-        estimate=result.get("estimate"),
+        estimate=result.estimate,
+        parts=[part for part in parts if part.title],
+        remarks=[text for _, text in remarks(parts, study, result, shown.limit)],
+        more_methods=[text for part in parts if part.methods for text in part.methods(study, result)],
+        tables=tables,
         shown=shown,
         flow=shown.flow,
         limit=shown.limit,
         images=images,
+        shows_unplaced=not withheld,
         definitions=f"{exposure(study)} {event(study)}",
     )
+    for name in ("figures", "tables"):
+        (folder / name).mkdir(parents=True, exist_ok=True)
+    for name, drawing in drawings.items():
+        if name not in images.unplaced:
+            (folder / "figures" / f"{name}.svg").write_bytes(drawing.svg)
+            (folder / "figures" / f"{name}.png").write_bytes(drawing.png)
+    for name, rows in {**shown.csv_tables(), **tables}.items():
+        if rows:
+            write_csv(folder / "tables" / f"{name}.csv", rows)
     (folder / "report.html").write_text(formats.printable(page), "utf-8", newline="\n")
+    return drawn
 
 
 def _with_code(text: str) -> Markup:
@@ -102,7 +114,12 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    helpers: dict[str, Any] = {"formats": formats, "sentences": sentences, "blocks": _blocks}
+    helpers: dict[str, Any] = {
+        "formats": formats,
+        "sentences": sentences,
+        "summaries": summaries,
+        "blocks": _blocks,
+    }
     environment.globals.update(helpers)
     environment.filters.update(typeset=formats.typeset, number=number, with_code=_with_code)
     return environment.get_template("report.html")

@@ -4,11 +4,18 @@ A hidden count is the range from 1 to the limit less one. A number that it is pa
 the range that follows from that, so subtraction gives back nothing that "<5" has not already said.
 """
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from rmst_assets.report.formats import ARMS, Result
+from rmst_assets.report.formats import ARMS
+
+if TYPE_CHECKING:
+    from rmst_assets.result.refresh import Sections
+    from rmst_assets.result.sections import Arm
 
 
 @dataclass(frozen=True)
@@ -20,7 +27,7 @@ class Count:
     limit: int
 
     @classmethod
-    def of(cls, n: int, limit: int) -> "Count":
+    def of(cls, n: int, limit: int) -> Count:
         return cls(1, limit - 1, limit) if 0 < n < limit else cls(n, n, limit)
 
     @property
@@ -31,7 +38,7 @@ class Count:
     def is_exact(self) -> bool:
         return self.low == self.high and not self.is_small
 
-    def __add__(self, other: "Count") -> "Count":
+    def __add__(self, other: Count) -> Count:
         return Count(self.low + other.low, self.high + other.high, self.limit)
 
     def __bool__(self) -> bool:
@@ -62,16 +69,15 @@ def part(n: int, total: int, limit: int) -> Count:
     return parts([n, total - n], limit)[0]
 
 
-def arm_sizes(result: Result) -> dict[tuple[str, str], int]:
+def arm_sizes(result: Sections) -> dict[tuple[Arm, str], int]:
     """The true size of each arm "before" and "after" matching, as far as the result goes."""
-    cohort, matching = result.get("cohort") or {}, result.get("matching") or {}
-    sizes = {}
-    if cohort.get("subjects") is not None and cohort.get("exposed") is not None:
-        sizes["exposed", "before"] = cohort["exposed"]
-        sizes["unexposed", "before"] = cohort["subjects"] - cohort["exposed"]
-        if matching.get("pairs") is not None:
-            sizes["exposed", "after"] = cohort["exposed"] - matching["unmatched_exposed"]
-            sizes["unexposed", "after"] = matching["pairs"]
+    sizes: dict[tuple[Arm, str], int] = {}
+    if cohort := result.cohort:
+        sizes["exposed", "before"] = cohort.exposed
+        sizes["unexposed", "before"] = cohort.subjects - cohort.exposed
+        if matching := result.matching:
+            sizes["exposed", "after"] = cohort.exposed - matching.unmatched_exposed
+            sizes["unexposed", "after"] = matching.pairs
     return sizes
 
 
@@ -85,12 +91,12 @@ class Step:
 class Flow:
     """The subjects' way from the source to the matched sample. Totals are summed from the end back."""
 
-    def __init__(self, result: Result, limit: int) -> None:
+    def __init__(self, result: Sections, limit: int) -> None:
         sizes = arm_sizes(result)
-        attrition = (result.get("cohort") or {}).get("attrition") or []
-        self.matched: dict[str, Count] = {}
-        self.unmatched: dict[str, Count] = {}
-        self.arms: dict[str, Count] = {}
+        attrition = result.cohort.attrition if result.cohort else []
+        self.matched: dict[Arm, Count] = {}
+        self.unmatched: dict[Arm, Count] = {}
+        self.arms: dict[Arm, Count] = {}
         for arm in ARMS:
             if (arm, "after") in sizes:
                 self.matched[arm] = Count.of(sizes[arm, "after"], limit)
@@ -98,20 +104,20 @@ class Flow:
                 self.arms[arm] = self.matched[arm] + self.unmatched[arm]
             elif sizes:
                 self.arms[arm] = Count.of(sizes[arm, "before"], limit)
-        last = attrition[-1]["remaining"] if attrition else 0
-        self.cohort = self.arms["exposed"] + self.arms["unexposed"] if sizes else Count.of(last, limit)
+        self.cohort = sum(self.arms.values(), Count.of(0, limit))
 
         self.steps: list[Step] = []
         self._totals = {sizes[arm, "before"]: shown for arm, shown in self.arms.items()}
         remaining = self.cohort
         for row in reversed(attrition):
-            self.steps.insert(0, Step(row["reason"], Count.of(row["excluded"], limit), remaining))
-            self._totals[row["remaining"]] = remaining
+            self.steps.insert(0, Step(row.reason, Count.of(row.excluded, limit), remaining))
+            self._totals[row.remaining] = remaining
             remaining += self.steps[0].excluded
         self.is_exact = all(total.is_exact for total in self._totals.values())
         # Checks also tell how many of an arm have a score, which is the arm less those set aside.
-        for arm, size in self.arms.items():
-            aside = (result.get("propensity") or {}).get(f"set_aside_{arm}") or 0
+        model = result.propensity
+        asides = (model.set_aside_exposed, model.set_aside_unexposed) if model else ()
+        for (arm, size), aside in zip(self.arms.items(), asides, strict=False):
             if 0 < aside < limit:
                 scored = Count(max(size.low - limit + 1, 1), size.high - 1, limit)
                 self._totals.setdefault(sizes[arm, "before"] - aside, scored)

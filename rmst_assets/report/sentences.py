@@ -1,65 +1,70 @@
 """A result in plain English. Standard library only: the terminal and Dagster use it too."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from rmst_assets.report import formats
-from rmst_assets.report.formats import Result, fixed
+from rmst_assets.report.formats import fixed
 from rmst_assets.report.methods import methods
 from rmst_assets.report.privacy import Count, Flow, arm_sizes, part
 from rmst_assets.wording import listed
 
+if TYPE_CHECKING:
+    from rmst_assets.result.refresh import Refresh
+
 __all__ = ["finding", "methods", "robustness", "ties"]
 
 
-def finding(result: Result, min_cell_count: int = 5) -> str:
+def finding(result: Refresh, min_cell_count: int = 5) -> str:
     """The difference, its interval, the estimand, and who was dropped; or why there is no estimate."""
-    if result.get("estimate"):
+    if result.estimate:
         return f"{headline(result, min_cell_count)} {scope(result, min_cell_count)}"
-    if failed := [
-        c["name"] for c in result.get("checks", ()) if not c["passed"] and c["severity"] == "error"
-    ]:
-        return f"There is no estimate: the check{'s' * (len(failed) > 1)} {listed(failed)} failed."
+    if failed := [check.name for check in result.checks if check.blocks]:
+        return f"There is no estimate: the check{'s' if len(failed) > 1 else ''} {listed(failed)} failed."
     return "There is no estimate: the refresh stopped before the analysis."
 
 
-def headline(result: Result, limit: int) -> str:
+def headline(result: Refresh, limit: int) -> str:
     """The size of the difference, its interval, and in whom."""
-    estimate = result["estimate"]
-    decimals, difference = formats.precision(estimate), estimate["difference"]
-    noun = "matched exposed subject" if estimate["unmatched_exposed"] else "exposed subject"
-    matched = Flow(result, limit).matched.get("exposed")
-    whom = f"the {matched.with_noun(noun)}" if matched else estimate["population"]
-    size = f"{fixed(abs(difference), decimals)} {estimate['unit']}"
+    estimate = result.estimate
+    assert estimate
+    decimals, difference = formats.precision(estimate), estimate.difference
+    noun = "matched exposed subject" if estimate.unmatched_exposed else "exposed subject"
+    whom = f"the {Flow(result, limit).matched['exposed'].with_noun(noun)}"
+    size = f"{fixed(abs(difference), decimals)} {estimate.unit}"
     if difference == 0:
         compared = "for the same time on average as"
     elif difference > 0:
         compared = f"for {size} longer on average than"
     else:
         compared = f"for {size} less on average than"
-    origin = "" if result.get("landmark_days") is None else " after the landmark"
+    origin = "" if result.landmark_days is None else " after the landmark"
     return (
         f"Over the first {formats.horizon(estimate)}{origin}, {whom} stayed free of the event {compared} "
         f"their unexposed matches (RMST difference {fixed(difference, decimals)}, "
-        f"{formats.level(estimate['confidence'])} CI "
-        f"{formats.interval(estimate['ci_low'], estimate['ci_high'], decimals)})."
+        f"{formats.level(estimate.confidence)} CI "
+        f"{formats.interval(estimate.ci_low, estimate.ci_high, decimals)})."
     )
 
 
-def scope(result: Result, limit: int) -> str:
+def scope(result: Refresh, limit: int) -> str:
     """Whether the interval rules out no effect, and to whom the estimate applies."""
-    estimate = result["estimate"]
+    estimate = result.estimate
+    assert estimate
     doubt = ""
     if formats.includes_zero(estimate):
         doubt = "The interval includes zero, so the data are compatible with no effect. "
-    if estimate["unmatched_exposed"]:
+    if estimate.unmatched_exposed:
         whom = f"not the effect in all the exposed. {dropped(result, limit)}"
     else:
         whom = "the average effect of exposure in the exposed; no exposed subject was dropped in matching."
-    return f"{doubt}The estimand is the {estimate['estimand']}, {whom}{_landmark(result)}"
+    return f"{doubt}The estimand is the {estimate.estimand}, {whom}{_landmark(result)}"
 
 
-def _landmark(result: Result) -> str:
-    if (days := result.get("landmark_days")) is None:
+def _landmark(result: Refresh) -> str:
+    if (days := result.landmark_days) is None:
         return ""
     return (
         f" Time zero is the landmark, {formats.days(days)} after the start. The effect is that of exposure "
@@ -67,62 +72,59 @@ def _landmark(result: Result) -> str:
     )
 
 
-def dropped(result: Result, limit: int) -> str:
+def dropped(result: Refresh, limit: int) -> str:
     """How many exposed subjects matching dropped, and how they differ from those kept."""
-    n = (result.get("matching") or result.get("estimate") or {}).get("unmatched_exposed")
-    if not n:
+    if not result.matching or not (n := result.matching.unmatched_exposed):
         return ""
     opening = f"Matching dropped {Count.of(n, limit).with_noun('exposed subject')}"
-    contrasts = list(_contrasts(result, n, limit))[:3]
-    return (
-        f"{opening}, who differ{'s' * (n == 1 and limit < 2)} from those kept most in {listed(contrasts)}."
-        if contrasts
-        else f"{opening}."
-    )
+    if not (contrasts := list(_contrasts(result, n, limit))[:3]):
+        return f"{opening}."
+    verb = "differs" if n == 1 and limit < 2 else "differ"
+    return f"{opening}, who {verb} from those kept most in {listed(contrasts)}."
 
 
-def _contrasts(result: Result, n_dropped: int, limit: int) -> Iterator[str]:
+def _contrasts(result: Refresh, n_dropped: int, limit: int) -> Iterator[str]:
     """The largest difference of each covariate, with no figure that rests on a few subjects."""
-    n_kept = arm_sizes(result).get(("exposed", "after"), 0)
+    n_kept = arm_sizes(result)["exposed", "after"]
     seen = set()
-    for row in ((result.get("balance") or {}).get("dropped_exposed") or {}).get("differences", ()):
-        ours, theirs = row["mean_dropped"], row["mean_kept"]
-        if row["covariate"] in seen or ours is None or theirs is None or ours == theirs:
+    lost = result.balance.dropped_exposed if result.balance else None
+    for row in lost.differences if lost else ():
+        ours, theirs = row.mean_dropped, row.mean_kept
+        if row.covariate in seen or ours is None or theirs is None or ours == theirs:
             continue
-        seen.add(row["covariate"])
+        seen.add(row.covariate)
         # The mean of one subject is that subject's value, whatever the limit.
         if min(n_dropped, n_kept) < max(limit, 2):
-            yield row["covariate"]
-        elif row["level"] is None and row.get("is_date"):
-            yield f"{row['covariate']} (mean {formats.as_date(ours)} against {formats.as_date(theirs)})"
-        elif row["level"] is None:
+            yield row.covariate
+        elif row.level is None and row.is_date:
+            yield f"{row.covariate} (mean {formats.as_date(ours)} against {formats.as_date(theirs)})"
+        elif row.level is None:
             decimals = formats.decimals_for(max(abs(ours), abs(theirs)))
-            yield f"{row['covariate']} (mean {fixed(ours, decimals)} against {fixed(theirs, decimals)})"
+            yield f"{row.covariate} (mean {fixed(ours, decimals)} against {fixed(theirs, decimals)})"
         elif all(part(round(p * n), n, limit).is_exact for p, n in ((ours, n_dropped), (theirs, n_kept))):
-            yield f"{formats.term(row)} ({ours:.0%} against {theirs:.0%})"
+            yield f"{formats.term(row.covariate, row.level)} ({ours:.0%} against {theirs:.0%})"
         else:
-            yield f"{formats.term(row)} ({'more' if ours > theirs else 'less'} common)"
+            yield f"{formats.term(row.covariate, row.level)} ({'more' if ours > theirs else 'less'} common)"
 
 
-def ties(result: Result) -> str:
+def ties(result: Refresh) -> str:
     """How far the choice among tied subjects moves the difference. Empty where it hardly does."""
-    spread = result.get("ties")
-    if not spread or (spread["sd_over_se"] or 0) < 0.1:
+    spread, estimate = result.ties, result.estimate
+    if not spread or not estimate or (spread.sd_over_se or 0) < 0.1:
         return ""
-    estimate = result["estimate"]
-    span = formats.interval(spread["low"], spread["high"], formats.precision(estimate))
+    span = formats.interval(spread.low, spread.high, formats.precision(estimate))
     return (
-        f"Equal scores leave the choice of some subjects open, and over {spread['seeds']} ways of "
-        f"choosing, the difference ran from {span} {estimate['unit']}. Report that range too. More "
+        f"Equal scores leave the choice of some subjects open, and over {spread.seeds} ways of "
+        f"choosing, the difference ran from {span} {estimate.unit}. Report that range too. More "
         "covariates, or more controls for each exposed subject, can narrow it."
     )
 
 
-def robustness(result: Result) -> str:
+def robustness(result: Refresh) -> str:
     """How strong a hidden confounder would have to be. Empty before the sensitivity analysis."""
-    if not (sensitivity := result.get("sensitivity")):
+    if not (sensitivity := result.sensitivity):
         return ""
-    point, limit = sensitivity["e_value"], sensitivity["e_value_ci"]
+    point, limit = sensitivity.e_value, sensitivity.e_value_ci
     if point is None:
         return "The E-value is not defined, because one arm's restricted mean survival time is zero."
     if point <= 1:
@@ -133,7 +135,7 @@ def robustness(result: Result) -> str:
         f"common in one arm and it changed the mean event-free time {e}-fold; one weaker on both counts "
         f"could not (E-value {e}: for mean time, so not comparable with a risk ratio's)."
     )
-    if formats.includes_zero(result.get("estimate") or {}):
+    if result.estimate and formats.includes_zero(result.estimate):
         return f"{strength} The interval already includes no effect."
     if limit is None:
         return strength

@@ -2,19 +2,20 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-from rmst_assets.report.formats import Row, is_number, printable
+from rmst_assets.report.formats import is_number, printable
 from rmst_assets.report.privacy import Count
+
+CsvRow = Mapping[str, object]
 
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 # A spreadsheet set to another delimiter starts a new cell after a semicolon, tab or line break.
 _FORMULA = re.compile(r"(^|[;\t\n])(?=[\s\"]*[=+\-@＝＋－＠])")
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, Count):
         return str(value).replace(",", "").replace("–", " to ")
     if isinstance(value, bool):
@@ -26,7 +27,7 @@ def _cell(value: Any) -> Any:
     return value
 
 
-def write_csv(file: Path, rows: Sequence[Row]) -> None:
+def write_csv(file: Path, rows: Sequence[CsvRow]) -> None:
     # Excel reads UTF-8 only where the file starts with the byte-order mark.
     with file.open("w", encoding="utf-8-sig", newline="") as stream:
         writer = csv.writer(stream)

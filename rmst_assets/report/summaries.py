@@ -1,22 +1,23 @@
 """The rows that the page, the figures and the CSV files share, with small counts already hidden."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rmst_assets.report import formats
-from rmst_assets.report.formats import ARMS, Result, Row
+from rmst_assets.report.formats import ARMS
 from rmst_assets.report.privacy import Count, parts
+from rmst_assets.report.spreadsheet import CsvRow
+from rmst_assets.result.refresh import Refresh, Sections
+from rmst_assets.result.sections import Arm, Estimate
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 Tables = Mapping[str, "pa.Table"]
 
-HAZARD_RATIO = "hazard ratio"
-_DIFFERENCE = "RMST difference"
-_COMPARATORS = {"iptw_rmst": "IPTW RMST", "rmst_regression": "RMST regression", "iptw_cox": "IPTW Cox"}
+DIFFERENCE, HAZARD_RATIO = "rmst_difference", "hazard_ratio"
 
 
 def column(table: "pa.Table", name: str) -> np.ndarray:
@@ -24,7 +25,7 @@ def column(table: "pa.Table", name: str) -> np.ndarray:
     return np.array(table[name].to_pylist(), dtype=float)
 
 
-def histogram(table: "pa.Table") -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def histogram(table: "pa.Table") -> tuple[np.ndarray, dict[Arm, np.ndarray]]:
     """The score bins' edges and each arm's counts. A small arm gets wider bins, or most would be hidden."""
     smaller = min(column(table, arm).sum() for arm in ARMS)
     starts = np.arange(0, table.num_rows, 4 if smaller < 120 else 2 if smaller < 300 else 1)
@@ -32,7 +33,7 @@ def histogram(table: "pa.Table") -> tuple[np.ndarray, dict[str, np.ndarray]]:
     return edges, {arm: np.add.reduceat(column(table, arm), starts).astype(int) for arm in ARMS}
 
 
-def overlap(table: "pa.Table", limit: int) -> list[Row]:
+def overlap(table: "pa.Table", limit: int) -> list[CsvRow]:
     edges, counts = histogram(table)
     # The outer edges are two subjects' own scores, so edges go no finer than the bins need.
     bounds = edges.round(formats.decimals_for(edges[1] - edges[0], 2)).tolist()
@@ -73,15 +74,15 @@ def risk_times(tau: float) -> list[float]:
     ]
 
 
-def at_risk(table: "pa.Table", tau: float, limit: int) -> list[Row]:
+def at_risk(table: "pa.Table", tau: float, limit: int) -> dict[float, dict[Arm, Count]]:
     curves = {arm: Curve(table, arm) for arm in ARMS}
-    return [
-        {"time": time} | {arm: Count.of(curve.at_risk(time), limit) for arm, curve in curves.items()}
+    return {
+        time: {arm: Count.of(curve.at_risk(time), limit) for arm, curve in curves.items()}
         for time in risk_times(tau)
-    ]
+    }
 
 
-def survival(table: "pa.Table", tau: float) -> list[Row]:
+def survival(table: "pa.Table", tau: float) -> list[CsvRow]:
     times = np.linspace(0, tau, 101)
     return [
         {"arm": arm, "time": float(time), "survival": round(float(share), 4)}
@@ -90,7 +91,7 @@ def survival(table: "pa.Table", tau: float) -> list[Row]:
     ]
 
 
-def tau_curve(table: "pa.Table", decimals: int) -> list[Row]:
+def tau_curve(table: "pa.Table", decimals: int) -> list[CsvRow]:
     """Rounded, since in full the first horizons would give the times of the first events."""
     return [
         {
@@ -101,49 +102,29 @@ def tau_curve(table: "pa.Table", decimals: int) -> list[Row]:
     ]
 
 
-def _limits(found: Result | None, key: str) -> Row:
-    found = found or {}
-    return {"estimate": found.get(key)} | {name: found.get(name) for name in ("se", "ci_low", "ci_high")}
+def measure(name: str) -> str:
+    """An estimate's measure in words, such as "hazard ratio"."""
+    return name.replace("_", " ").replace("rmst", "RMST")
 
 
-def estimators(result: Result) -> list[Row]:
-    """The primary estimate and every other that was tried; `note` says why one is missing."""
-    estimate, comparators = result["estimate"], result.get("comparators") or {}
-
-    def row(name: str, estimand: str, found: Result | None, key: str, reason: str | None) -> Row:
-        measure = HAZARD_RATIO if name == _COMPARATORS["iptw_cox"] else _DIFFERENCE
-        head = {"estimator": name, "measure": measure, "estimand": estimand}
-        return head | _limits(found, key) | {"note": None if found else reason or f"{name} was not computed."}
-
-    rows = [row("Matched RMST (primary)", estimate["estimand"], estimate, "difference", None)]
-    if "adjusted" in result:
-        reason = result.get("adjusted_reason")
-        rows.append(row("Matched, adjusted", estimate["estimand"], result["adjusted"], "difference", reason))
-    for key, name in _COMPARATORS.items():
-        if key in comparators:
-            found, reason = comparators[key], (comparators.get("reasons") or {}).get(key)
-            estimand = (found or {}).get("estimand", "")
-            if caution := (found or {}).get("caution"):  # the figure would be quoted without it
-                found, reason = None, f"{name} is shown only in result.json. {caution}"
-            rows.append(row(name, estimand, found, "estimate", reason))
-    if "unadjusted" in result:
-        reason = "There is no unadjusted estimate, because an arm's follow-up ends before tau."
-        rows.append(row("Unadjusted", "Association only", result["unadjusted"], "difference", reason))
-    return sorted(rows, key=lambda row: row["measure"] == HAZARD_RATIO)
+def estimators(result: Sections) -> list[Estimate]:
+    """The primary outcome's estimates. One with a note loses its figure, which would be quoted alone."""
+    blank = dict.fromkeys(("value", "se", "ci_low", "ci_high"))
+    rows = [row for row in result.estimates if row.outcome is None and row.subgroup is None]
+    rows.sort(key=lambda row: (row.method != "matched", row.method == "unadjusted"))
+    rows.sort(key=lambda row: (row.measure != DIFFERENCE, row.measure == HAZARD_RATIO, row.measure))
+    return [row.model_copy(update=blank) if row.note else row for row in rows]
 
 
-def refreshes(result: Result, history: Sequence[Result]) -> list[Row]:
-    """A row per refresh, oldest first, ending with this one."""
-    rows: list[Row] = []
-    for index, refresh in enumerate([*history, result], start=1):
-        estimate: Any = refresh.get("estimate") or {}
-        rows.append(
-            {
-                "refresh": index,
-                "time": (refresh.get("provenance") or {}).get("time"),
-                "status": "published" if estimate else refresh.get("status", "blocked"),
-            }
-            | {name: estimate.get(name) for name in ("estimand", "tau", "unit", "confidence")}
-            | _limits(estimate, "difference")
-        )
-    return rows
+def decimals(row: Estimate, of_difference: int) -> int:
+    return of_difference if row.measure == DIFFERENCE else max(2, formats.decimals_for(row.se, 1))
+
+
+def refreshes(history: Sequence[Refresh]) -> list[CsvRow]:
+    """A row per refresh, oldest first."""
+    names = ("estimand", "tau", "unit", "confidence", "difference", "se", "ci_low", "ci_high")
+    return [
+        {"refresh": n, "time": past.provenance.time, "status": "published" if past.estimate else past.status}
+        | {name.replace("difference", "estimate"): getattr(past.estimate, name, None) for name in names}
+        for n, past in enumerate(history, start=1)
+    ]

@@ -3,16 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from rmst_assets.report.formats import ARMS, Result, Row, as_date, decimals_for, fixed, is_number, typeset
+from rmst_assets.report.formats import ARMS, as_date, decimals_for, fixed, is_number, term, typeset
 from rmst_assets.report.privacy import Count, Flow, arm_sizes, parts
+from rmst_assets.report.spreadsheet import CsvRow
+from rmst_assets.result.refresh import Sections
+from rmst_assets.result.sections import Arm
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 WHENS = ("before", "after")
 HIDDEN = "hidden"
+Group = tuple[Arm, str]
 
 
 @dataclass(frozen=True)
@@ -25,26 +29,46 @@ class Cell:
     text: str = HIDDEN
 
 
-def table_one(table: "pa.Table", result: Result, limit: int) -> list[Row]:
-    """The balance table's rows, each with `cells`: a `Cell` for every (arm, when)."""
+class BalanceRow:
+    """A row of the balance table. Its figures are by "before" or "after", or by arm and that."""
+
+    def __init__(self, row: dict[str, Any]) -> None:
+        self.covariate: str = row["covariate"]
+        self.level: str | None = row["level"]
+        self.kind: str = row["kind"]
+        self.is_gated: bool = row["is_gated"]
+        self.is_date: bool = row.get("is_date", False)
+        self.term = term(self.covariate, "missing" if self.kind == "missing" else self.level)
+        groups = {(arm, when): f"{arm}_{when}" for arm in ARMS for when in WHENS}
+        self.count: dict[Group, int] = {key: row[f"count_{end}"] or 0 for key, end in groups.items()}
+        self.mean: dict[Group, float | None] = {key: row[f"mean_{end}"] for key, end in groups.items()}
+        self.sd: dict[Group, float | None] = {key: row[f"sd_{end}"] for key, end in groups.items()}
+        self.smd: dict[str, float | None] = {when: row[f"smd_{when}"] for when in WHENS}
+        self.ks: dict[str, float | None] = {when: row[f"ks_{when}"] for when in WHENS}
+        self.variance_ratio: dict[str, float | None] = {when: row[f"variance_ratio_{when}"] for when in WHENS}
+        self.cells: dict[Group, Cell] = {}
+
+
+def table_one(table: "pa.Table", result: Sections, limit: int) -> list[BalanceRow]:
+    """The balance table's rows, with their `cells` filled in."""
     sizes, flow = arm_sizes(result), Flow(result, limit)
-    rows = [{"is_date": False} | row | {"cells": {}} for row in table.to_pylist()]
-    for _, members in groupby(rows, key=lambda row: row["covariate"]):
+    rows = [BalanceRow(row) for row in table.to_pylist()]
+    for _, members in groupby(rows, key=lambda row: row.covariate):
         group = list(members)
-        levels = [row for row in group if row["kind"] != "continuous"]
+        levels = [row for row in group if row.kind != "continuous"]
         for (arm, when), size in sizes.items():
             # Exact counts of the levels would add up to an arm's size that is shown as a range.
             has_exact_size = when == "after" or flow.arms[arm].is_exact
-            counts = [row[f"count_{arm}_{when}"] or 0 for row in levels]
+            counts = [row.count[arm, when] for row in levels]
             shown = parts([*counts, size - sum(counts)], limit)
             for row, count in zip(levels, shown, strict=False):
                 # A binary share is of those with a value, so it would tell how many have none.
-                is_open = count.is_exact if row["kind"] != "binary" else all(n.is_exact for n in shown)
-                share = row[f"mean_{arm}_{when}"] if is_open else None
-                row["cells"][arm, when] = _share(count, share, has_exact_size)
+                is_open = count.is_exact if row.kind != "binary" else all(n.is_exact for n in shown)
+                share = row.mean[arm, when] if is_open else None
+                row.cells[arm, when] = _share(count, share, has_exact_size)
             for row in group:
-                if row["kind"] == "continuous":
-                    row["cells"][arm, when] = _mean(row, f"{arm}_{when}", limit)
+                if row.kind == "continuous":
+                    row.cells[arm, when] = _mean(row, (arm, when), limit)
     return rows
 
 
@@ -56,15 +80,15 @@ def _share(count: Count, share: float | None, has_exact_size: bool) -> Cell:
     return Cell(mean=round(share, 2), text=f"{share:.0%}")
 
 
-def _mean(row: Row, suffix: str, limit: int) -> Cell:
-    mean, sd = row[f"mean_{suffix}"], row[f"sd_{suffix}"]
-    if (row[f"count_{suffix}"] or 0) < max(limit, 2) or not is_number(mean):
+def _mean(row: BalanceRow, group: Group, limit: int) -> Cell:
+    mean, sd = row.mean[group], row.sd[group]
+    if row.count[group] < max(limit, 2) or not is_number(mean):
         return Cell()
-    if row["is_date"]:
+    if row.is_date:
         if not is_number(sd):
             return Cell(mean=as_date(mean), text=as_date(mean))
         return Cell(mean=as_date(mean), sd=round(sd), text=f"{as_date(mean)} ({fixed(sd, 0)})")
-    spread = max((row[f"sd_{arm}_before"] or 0 for arm in ARMS), default=0)
+    spread = max((row.sd[arm, "before"] or 0 for arm in ARMS), default=0)
     decimals = decimals_for(spread or mean)
     if not is_number(sd):
         return Cell(mean=round(mean, decimals), text=typeset(fixed(mean, decimals)))
@@ -72,18 +96,17 @@ def _mean(row: Row, suffix: str, limit: int) -> Cell:
     return Cell(mean=round(mean, decimals), sd=round(sd, decimals), text=text)
 
 
-def flat(rows: list[Row]) -> Iterator[Row]:
+def flat(rows: list[BalanceRow]) -> Iterator[CsvRow]:
     """The same rows with a value to a column, for a CSV file."""
     for row in rows:
-        out = {name: row[name] for name in ("covariate", "level", "kind", "is_gated")}
+        out = {name: getattr(row, name) for name in ("covariate", "level", "kind", "is_gated")}
         for when in WHENS:
-            cells = {arm: row["cells"][arm, when] for arm in ARMS}
+            cells = {arm: row.cells[arm, when] for arm in ARMS}
             for arm, cell in cells.items():
                 out |= {f"{name}_{arm}_{when}": getattr(cell, name) for name in ("count", "mean", "sd")}
             # For a level, the Kolmogorov–Smirnov distance is the plain difference of the two shares.
             is_open = all(cell.mean is not None for cell in cells.values())
-            for name in ("smd", "variance_ratio", "ks"):
-                value = row[f"{name}_{when}"]
-                is_shown = is_number(value) and (is_open or name == "smd")
-                out[f"{name}_{when}"] = round(value, 3) if is_shown else None
+            for name, values in (("smd", row.smd), ("variance_ratio", row.variance_ratio), ("ks", row.ks)):
+                value = values[when] if is_open or name == "smd" else None
+                out[f"{name}_{when}"] = round(value, 3) if is_number(value) else None
         yield out

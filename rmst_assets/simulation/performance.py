@@ -3,21 +3,23 @@
 import contextlib
 import math
 from collections.abc import Callable
-from functools import cache
-from typing import Any
+from dataclasses import replace
+from itertools import compress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rmst_assets.simulation.generator import EXPOSURE_EFFECTS, OUTCOME_EFFECTS, TAU, SyntheticCohort, generate
 from rmst_assets.simulation.scenarios import SCENARIOS, Scenario
-from rmst_assets.stats import NotEstimableError, optimal_match
-from rmst_assets.stats.adjusted import adjusted_rmst
+from rmst_assets.stats import NotEstimableError
 from rmst_assets.stats.comparators import att_weights, independent_rmst, rmst_regression
 from rmst_assets.stats.cox import weighted_cox
-from rmst_assets.stats.design import Design
-from rmst_assets.stats.intervals import Estimate, interval
-from rmst_assets.stats.propensity import fit_propensity
-from rmst_assets.stats.rmst import MatchedSample
+from rmst_assets.stats.intervals import NormalEstimate, interval
+from rmst_assets.stats.model_matrix import ModelMatrix
+
+if TYPE_CHECKING:
+    from rmst_assets.analysis import Estimates
+    from rmst_assets.result.sections import Interval
 
 METHODS = ("matched", "adjusted", "iptw_rmst", "rmst_regression", "iptw_cox")
 _CONFIDENCE = 0.95
@@ -54,35 +56,44 @@ def run_scenario(scenario: Scenario, replicates: int = 500, seed: int = 0) -> li
 
 def _estimators(
     scenario: Scenario, cohort: SyntheticCohort
-) -> dict[str, tuple[float, Callable[[], Estimate]]]:
+) -> dict[str, tuple[float, Callable[[], NormalEstimate]]]:
     """Each method's truth in this cohort, and how to estimate it."""
     x, exposed, time, event = cohort.covariates, cohort.exposed, cohort.time, cohort.event
     effects = np.minimum(cohort.time_if_exposed, TAU) - np.minimum(cohort.time_if_unexposed, TAU)
     att, ate = effects[exposed].mean(), effects.mean()
-    logit = fit_propensity(Design.of(x[:, EXPOSURE_EFFECTS != 0]), exposed).logit
+    estimates = _matched(cohort)
+    logit = estimates.design.scores["logit"].to_numpy()
     weights, prognostic = att_weights(logit, exposed), x[:, OUTCOME_EFFECTS != 0]
-    pairs = optimal_match(logit[exposed], logit[~exposed])
-    rows1, rows0 = np.flatnonzero(exposed)[pairs.exposed], np.flatnonzero(~exposed)[pairs.unexposed]
 
-    @cache
-    def sample() -> MatchedSample:
-        return MatchedSample(time[rows1], event[rows1], time[rows0], event[rows0], TAU)
+    def normal(found: "Interval") -> NormalEstimate:
+        return NormalEstimate(found.difference, found.se, found.ci_low, found.ci_high)
 
-    def matched() -> Estimate:
-        found = sample().contrast(TAU, "murray", _CONFIDENCE)
-        return Estimate(found.difference, found.se, found.ci_low, found.ci_high)
-
-    def log_hazard_ratio() -> Estimate:
+    def log_hazard_ratio() -> NormalEstimate:
         found = weighted_cox(np.minimum(time, TAU), event & (time <= TAU), exposed, weights, prognostic)
         return interval(math.log(found.estimate), found.se**2, _CONFIDENCE)
 
     return {
-        "matched": (att, matched),
-        "adjusted": (att, lambda: adjusted_rmst(sample(), Design.of(x[rows1]), Design.of(x[rows0]))),
+        "matched": (att, lambda: normal(estimates.matched)),
+        "adjusted": (att, lambda: normal(estimates.adjusted())),
         "iptw_rmst": (att, lambda: independent_rmst(time, event, exposed, TAU, weights)),
-        "rmst_regression": (ate, lambda: rmst_regression(time, event, exposed, Design.of(prognostic), TAU)),
+        "rmst_regression": (
+            ate,
+            lambda: rmst_regression(time, event, exposed, ModelMatrix.of(prognostic), TAU),
+        ),
         "iptw_cox": (scenario.beta, log_hazard_ratio),
     }
+
+
+def _matched(cohort: SyntheticCohort) -> "Estimates":
+    """The score has the true exposure model's covariates, and the adjusted estimate has all ten."""
+    from rmst_assets import analysis
+
+    columns = {f"x{n}": column for n, column in enumerate(cohort.covariates.T, 1)}
+    everything = analysis.Population.of(cohort.exposed, columns)
+    confounders = replace(everything, covariates=tuple(compress(everything.covariates, EXPOSURE_EFFECTS)))
+    study = analysis.settings(tau=TAU, confidence=_CONFIDENCE)
+    design = analysis.design(everything, study, scores=analysis.design(confounders, study).scores)
+    return analysis.estimate(design, analysis.FollowUp(cohort.time, cohort.event))
 
 
 def _measures(draws: np.ndarray) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rmst_assets.stats.arrays import NotEstimableError, inner
-from rmst_assets.stats.design import Design, independent_columns, inverse, solve
-from rmst_assets.stats.intervals import Estimate, interval
+from rmst_assets.stats.intervals import NormalEstimate, interval
 from rmst_assets.stats.kaplan_meier import Curve
+from rmst_assets.stats.model_matrix import ModelMatrix, independent_columns, inverse, solve
 from rmst_assets.stats.rmst import MatchedSample
 
 # With fewer, the residuals are so overfitted that the sandwich is far too narrow.
@@ -23,8 +23,8 @@ class _Fit(NamedTuple):
 
 
 def adjusted_rmst(
-    sample: MatchedSample, exposed: Design, unexposed: Design, confidence: float = 0.95
-) -> Estimate:
+    sample: MatchedSample, exposed: ModelMatrix, unexposed: ModelMatrix, confidence: float = 0.95
+) -> NormalEstimate:
     """Regresses each arm's pseudo-values on its covariates, and compares the fits at the exposed's means.
 
     That is the exposure's coefficient in one model with centred covariates and all their interactions
@@ -40,7 +40,7 @@ def adjusted_rmst(
     return interval(one.mean - zero.mean, inner(errors, errors), confidence)
 
 
-def _fit_at(means: np.ndarray, design: Design, curve: Curve, sample: MatchedSample) -> _Fit:
+def _fit_at(means: np.ndarray, design: ModelMatrix, curve: Curve, sample: MatchedSample) -> _Fit:
     """One arm's regression, evaluated at `means`."""
     weights = np.ones(design.size) if curve.weights is None else curve.weights
     gram = design.gram(weights)

@@ -16,9 +16,9 @@ from rmst_assets.stats.arrays import (
     require,
     tail_sums,
 )
-from rmst_assets.stats.design import Design, Term, independent_columns, solve
-from rmst_assets.stats.intervals import Estimate, interval
+from rmst_assets.stats.intervals import NormalEstimate, interval
 from rmst_assets.stats.kaplan_meier import Curve, Timeline, require_known_area
+from rmst_assets.stats.model_matrix import ModelMatrix, Term, independent_columns, solve
 
 
 def att_weights(logit: np.ndarray, exposed: np.ndarray) -> np.ndarray:
@@ -40,7 +40,7 @@ def independent_rmst(
     tau: float,
     weights: ArrayLike | None = None,
     confidence: float = 0.95,
-) -> Estimate:
+) -> NormalEstimate:
     """The RMST difference between independent arms: Conner's with `weights`, Greenwood's without."""
     times, events = follow_up(time, event)
     tau = positive(tau, "tau")
@@ -90,10 +90,10 @@ def rmst_regression(
     time: ArrayLike,
     event: ArrayLike,
     exposed: ArrayLike,
-    covariates: Design,
+    covariates: ModelMatrix,
     tau: float,
     confidence: float = 0.95,
-) -> Estimate:
+) -> NormalEstimate:
     """The exposure's coefficient in Tian's regression of min(time, tau), weighted for censoring per arm."""
     times, events = follow_up(time, event)
     tau = positive(tau, "tau")
@@ -105,7 +105,7 @@ def rmst_regression(
     for rows, censoring in arms:
         weights[rows] = censoring.weights()
 
-    design = Design([Term(np.asarray(exposed, dtype=np.float64)), *covariates.terms], len(times))
+    design = ModelMatrix([Term(np.asarray(exposed, dtype=np.float64)), *covariates.terms], len(times))
     gram = design.gram(weights)
     kept = independent_columns(gram)
     if np.count_nonzero(weights) <= kept.sum():
@@ -120,7 +120,7 @@ def rmst_regression(
 
 
 def regression_with_events_first(
-    time: np.ndarray, event: np.ndarray, exposed: np.ndarray, covariates: Design, tau: float
+    time: np.ndarray, event: np.ndarray, exposed: np.ndarray, covariates: ModelMatrix, tau: float
 ) -> float | None:
     """What `rmst_regression` would estimate if events came before tied censorings; None without such ties.
 
@@ -133,6 +133,6 @@ def regression_with_events_first(
         weights[rows] = censoring.weights_with_events_first()
     if not has_ties:
         return None
-    design = Design([Term(exposed.astype(np.float64)), *covariates.terms], len(time))
+    design = ModelMatrix([Term(exposed.astype(np.float64)), *covariates.terms], len(time))
     gram = design.gram(weights)
     return solve(gram, design.sums(weights * (np.minimum(time, tau) - tau)), independent_columns(gram))[1]

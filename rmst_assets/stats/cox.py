@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmst_assets.stats.arrays import NotEstimableError, finite, flags, follow_up, inner, require, tail_sums
-from rmst_assets.stats.design import independent_columns, inverse, solve
-from rmst_assets.stats.intervals import Estimate, ratio_interval
+from rmst_assets.stats.intervals import NormalEstimate, ratio_interval
+from rmst_assets.stats.model_matrix import independent_columns, inverse, solve
 from rmst_assets.stats.newton import Likelihood, maximise
 
 
@@ -64,7 +64,7 @@ def weighted_cox(
     weights: ArrayLike,
     covariates: np.ndarray | None = None,
     confidence: float = 0.95,
-) -> Estimate:
+) -> NormalEstimate:
     """The exposure's hazard ratio, with the robust standard error of its logarithm.
 
     `covariates` has shape (subjects, p), and the other arrays (subjects,). A subject censored at the

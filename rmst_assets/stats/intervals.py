@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 
 @dataclass(frozen=True)
-class Estimate:
+class NormalEstimate:
     """An estimate with its interval. For a ratio, `se` is that of its logarithm."""
 
     estimate: float
@@ -15,23 +15,23 @@ class Estimate:
     ci_high: float
 
 
-def interval(estimate: float, variance: float, confidence: float) -> Estimate:
+def interval(estimate: float, variance: float, confidence: float) -> NormalEstimate:
     if not 0 < confidence < 1:
         raise ValueError("confidence must be between 0 and 1, such as 0.95")
     se = math.sqrt(max(variance, 0.0))
     margin = -NormalDist().inv_cdf((1 - confidence) / 2) * se
-    return Estimate(float(estimate), se, float(estimate - margin), float(estimate + margin))
+    return NormalEstimate(float(estimate), se, float(estimate - margin), float(estimate + margin))
 
 
-def ratio_interval(log_ratio: float, variance: float, confidence: float) -> Estimate:
+def ratio_interval(log_ratio: float, variance: float, confidence: float) -> NormalEstimate:
     logs = interval(log_ratio, variance, confidence)
     ratio, low, high = (
         math.exp(value) if value < 700 else math.inf for value in (logs.estimate, logs.ci_low, logs.ci_high)
     )
-    return Estimate(ratio, logs.se, low, high)
+    return NormalEstimate(ratio, logs.se, low, high)
 
 
-def p_value(found: Estimate) -> float:
+def p_value(found: NormalEstimate) -> float:
     """Two-sided, against 0. NaN where the standard error is 0."""
     return math.erfc(abs(found.estimate) / found.se / math.sqrt(2)) if found.se else math.nan
 

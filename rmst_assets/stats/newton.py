@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rmst_assets.stats.arrays import NotEstimableError
-from rmst_assets.stats.design import solve
+from rmst_assets.stats.model_matrix import solve
 
 _MOST_STEPS = 200
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmst_assets.stats.arrays import NotEstimableError, flags
-from rmst_assets.stats.design import Design, independent_columns
+from rmst_assets.stats.model_matrix import ModelMatrix, independent_columns
 from rmst_assets.stats.newton import DivergedError, Likelihood, maximise
 
 _KNOT_QUANTILES = (0.05, 0.35, 0.65, 0.95)
@@ -29,7 +29,7 @@ class Propensity:
     logit: np.ndarray
 
 
-def fit_propensity(design: Design, exposed: ArrayLike) -> Propensity:
+def fit_propensity(design: ModelMatrix, exposed: ArrayLike) -> Propensity:
     """Regresses `exposed`, of shape (subjects,), on the design. Raises `SeparationError`."""
     is_exposed = flags(exposed, "exposed", design.size)
     if is_exposed.all() or not is_exposed.any():

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmst_assets.stats.arrays import follow_up, inner, merge_near_ties, positive, require_shape
-from rmst_assets.stats.intervals import Estimate, interval, p_value, ratio_interval
+from rmst_assets.stats.intervals import NormalEstimate, interval, p_value, ratio_interval
 from rmst_assets.stats.kaplan_meier import Curve
 
 Variance = Literal["murray", "hosmer"]
@@ -113,9 +113,9 @@ class MatchedSample:
             var1 = _hosmer(self.exposed, horizon)
             var0 = max(_hosmer(self.unexposed, horizon) + within_sets, 0.0)
 
-        def ratio_of(top: float, bottom: float) -> Estimate:
+        def ratio_of(top: float, bottom: float) -> NormalEstimate:
             if top <= 0 or bottom <= 0:
-                return Estimate(0.0 if bottom > 0 else math.nan, math.nan, math.nan, math.nan)
+                return NormalEstimate(0.0 if bottom > 0 else math.nan, math.nan, math.nan, math.nan)
             log_variance = var1 / top**2 + var0 / bottom**2 - 2 * covariance / (top * bottom)
             return ratio_interval(math.log(top / bottom), log_variance, confidence)
 

@@ -1,23 +1,31 @@
 """How the cohort in the warehouse differs from a published one."""
 
-import json
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypedDict
 
 from duckdb import DuckDBPyConnection
+from pydantic import JsonValue
 
 from rmst_assets.cleaning.settings import Columns
 from rmst_assets.errors import RmstError
+from rmst_assets.result.sections import Cohort, Turnover
 from rmst_assets.sources.sql import file_literal
-from rmst_assets.store.cohort import Summary
+from rmst_assets.store.records import Kept
 from rmst_assets.store.warehouse import fetch_row
 from rmst_assets.study import Study
 
 PROFILE = "profile.json"
 
 
-class Profile(TypedDict):
+class Spread(Kept):
+    """A covariate's mean and standard deviation, or else the count of each of its levels."""
+
+    mean: float | None = None
+    sd: float | None = None
+    is_date: bool = False
+    levels: dict[str, int] | None = None
+
+
+class Profile(Kept):
     """The summary that the next refresh is compared with, as `PROFILE` stores it."""
 
     subjects: int
@@ -25,51 +33,41 @@ class Profile(TypedDict):
     events: int
     missing: dict[str, float]
     id: str | None
-    outcome: dict[str, object]  # the settings that define follow-up
-    covariates: dict[str, dict[str, Any]]  # each one's mean and sd, or its levels' counts
+    outcome: dict[str, JsonValue]  # the settings that define follow-up
+    covariates: dict[str, Spread]
 
 
-@dataclass(frozen=True)
-class Turnover:
-    """Counts since the last published cohort. One that cannot be told is None."""
+class Comparison(Kept):
+    """The cohort in the warehouse, set against the published one in the folder `baseline`."""
 
-    subjects_added: int | None
-    subjects_lost: int
-    new_events: int | None
-    events_lost: int | None
-    follow_up_shrunk: int | None
+    profile: Profile
+    baseline: str | None = None
+    turnover: Turnover | None = None
 
 
-def profile(connection: DuckDBPyConnection, study: Study, columns: Columns, cohort: Summary) -> Profile:
-    covariates: dict[str, Any] = {}
+def profile(connection: DuckDBPyConnection, study: Study, columns: Columns, cohort: Cohort) -> Profile:
+    covariates = {}
     for use in columns.of("covariate"):
         x, kind = use.alias, columns.landed[use.alias].kind
         if kind == "date":
             days = f"{x} - date '1970-01-01'"
             query = f"select favg({days}) as mean, stddev_pop({days}) as sd from cohort_covariates"
-            covariates[use.name] = fetch_row(connection, query) | {"is_date": True}
+            covariates[use.name] = Spread(**fetch_row(connection, query), is_date=True)
         elif kind == "number":
             # Scaled, so that a stand-in such as 1e300 cannot overflow the variance.
             query = f"""
                 select favg({x}) as mean, stddev_pop({x} / size) * any_value(size) as sd
                 from cohort_covariates, (select greatest(max(abs({x})), 1) as size from cohort_covariates)
             """
-            covariates[use.name] = fetch_row(connection, query)
+            covariates[use.name] = Spread(**fetch_row(connection, query))
         else:
             query = f"select {x}, count(*) from cohort_covariates where {x} is not null group by 1 order by 1"
-            covariates[use.name] = {"levels": dict(connection.execute(query).fetchall())}
+            covariates[use.name] = Spread(levels=dict(connection.execute(query).fetchall()))
     outcome = study.outcome.model_dump(mode="json", exclude={"study_end"}, exclude_defaults=True)
     if study.exposure.landmark_days is not None:
         outcome["landmark_days"] = study.exposure.landmark_days  # time runs from it
-    return {
-        "subjects": cohort.subjects,
-        "exposed": cohort.exposed,
-        "events": cohort.events,
-        "missing": cohort.missing,
-        "id": study.id,
-        "outcome": outcome,
-        "covariates": covariates,
-    }
+    sizes = cohort.model_dump(include={"subjects", "exposed", "events", "missing"})
+    return Profile(**sizes, id=study.id, outcome=outcome, covariates=covariates)
 
 
 def read_profile(folder: Path) -> Profile:
@@ -79,15 +77,21 @@ def read_profile(folder: Path) -> Profile:
                 f"{folder / name} is missing, so this refresh cannot be compared with the last one. Restore "
                 f"it, or move {folder.name} out of {folder.parent}."
             )
-    return json.loads((folder / PROFILE).read_text("utf-8"))
+    return Profile.model_validate_json((folder / PROFILE).read_bytes())
 
 
 def turnover(connection: DuckDBPyConnection, folder: Path, old: Profile, new: Profile) -> Turnover:
-    is_same_outcome = old["outcome"] == new["outcome"]
-    if not (old["id"] and new["id"]):
+    is_same_outcome = old.outcome == new.outcome
+    if not (old.id and new.id):
         # Row numbers do not follow a subject from one extract to the next, so only totals can be compared.
-        events_lost = max(old["events"] - new["events"], 0) if is_same_outcome else None
-        return Turnover(None, max(old["subjects"] - new["subjects"], 0), None, events_lost, None)
+        events_lost = max(old.events - new.events, 0) if is_same_outcome else None
+        return Turnover(
+            subjects_added=None,
+            subjects_lost=max(old.subjects - new.subjects, 0),
+            new_events=None,
+            events_lost=events_lost,
+            follow_up_shrunk=None,
+        )
     kept = fetch_row(
         connection,
         f"""
@@ -102,11 +106,12 @@ def turnover(connection: DuckDBPyConnection, folder: Path, old: Profile, new: Pr
         join read_parquet({file_literal(folder / "cohort.parquet")}) as before using (subject_id)
         """,
     )
-    added, lost = new["subjects"] - kept["subjects"], old["subjects"] - kept["subjects"]
-    if not is_same_outcome:
-        return Turnover(added, lost, None, None, None)
     return Turnover(
-        added, lost, new["events"] - kept["events"], old["events"] - kept["events"], kept["shrunk"]
+        subjects_added=new.subjects - kept["subjects"],
+        subjects_lost=old.subjects - kept["subjects"],
+        new_events=new.events - kept["events"] if is_same_outcome else None,
+        events_lost=old.events - kept["events"] if is_same_outcome else None,
+        follow_up_shrunk=kept["shrunk"] if is_same_outcome else None,
     )
 
 

@@ -1,45 +1,33 @@
 """Reads the cleaned cohort from the warehouse as arrays, always in the order of subject ids."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
-from rmst_assets.analysis.inputs import Covariate, Outcomes, Subjects
+from rmst_assets.analysis.inputs import Covariate, FollowUp, Population
+from rmst_assets.result.sections import Cohort, Exclusion
 from rmst_assets.stats.arrays import merge_near_ties
 from rmst_assets.store.warehouse import fetch
 from rmst_assets.study import Study, column_uses
 
 
-@dataclass(frozen=True)
-class AttritionStep:
-    reason: str
-    excluded: int
-    remaining: int
-
-
-@dataclass(frozen=True)
-class Summary:
-    subjects: int
-    exposed: int
-    events: int
-    attrition: list[AttritionStep]
-    missing: dict[str, float]  # the share of eligible subjects, by column
-
-
-def summary(connection: DuckDBPyConnection, missing: dict[str, float]) -> Summary:
+def summary(connection: DuckDBPyConnection, missing: dict[str, float]) -> Cohort:
+    """The result's section, but for `t_max`, which goes with the checks on tau."""
     query = "select count(*), count(*) filter (exposed), count(*) filter (event) from cohort_outcomes"
     size, exposed, events = connection.execute(query).fetchall()[0]
-    steps = connection.execute(
+    steps = fetch(
+        connection,
         "select reason, excluded, remaining from attrition "
-        "where excluded > 0 or step = 0 or starts_with(exclusion, 'include') order by step"
-    ).fetchall()
-    return Summary(size, exposed, events, [AttritionStep(*step) for step in steps], missing)
+        "where excluded > 0 or step = 0 or starts_with(exclusion, 'include') order by step",
+    )
+    attrition = [Exclusion(**step) for step in steps.to_pylist()]
+    return Cohort(
+        subjects=size, exposed=exposed, events=events, attrition=attrition, missing=missing, t_max={}
+    )
 
 
-def subjects(connection: DuckDBPyConnection, study: Study, *, with_covariates: bool = True) -> Subjects:
+def population(connection: DuckDBPyConnection, study: Study, *, with_covariates: bool = True) -> Population:
     """From `cohort_covariates` alone, which holds no outcome."""
     table = _in_order(connection, "cohort_covariates", "subject_id, exposed")
 
@@ -50,7 +38,7 @@ def subjects(connection: DuckDBPyConnection, study: Study, *, with_covariates: b
             if use.role == role
         )
 
-    return Subjects(
+    return Population(
         ids=table["subject_id"],
         exposed=table["exposed"].to_numpy(),
         covariates=columns("covariate") if with_covariates else (),
@@ -62,10 +50,10 @@ def exposure(connection: DuckDBPyConnection) -> np.ndarray:
     return _in_order(connection, "cohort_covariates", "exposed")["exposed"].to_numpy()
 
 
-def outcomes(connection: DuckDBPyConnection, tau: float | None = None) -> Outcomes:
+def follow_up(connection: DuckDBPyConnection, tau: float) -> FollowUp:
     """Times that differ by rounding error are made one here, so that every estimate sees the same ties."""
     table = _in_order(connection, "cohort_outcomes", "follow_up_time, event")
-    return Outcomes(
+    return FollowUp(
         time=merge_near_ties(table["follow_up_time"].to_numpy(), tau), event=table["event"].to_numpy()
     )
 

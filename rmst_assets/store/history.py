@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rmst_assets.errors import RmstError
+from rmst_assets.result.refresh import Refresh
 from rmst_assets.store.layout import Layout
 
 FORMAT_VERSION = 1
@@ -26,37 +27,49 @@ def folders(layout: Layout, status: str | None = None) -> list[Path]:
     return [layout.history / name for _, kind, name in found if status in (None, kind)]
 
 
-def read(folder: Path) -> dict[str, Any]:
+def read_json(folder: Path) -> dict[str, Any]:
+    """The result just as it was stored."""
     file = folder / "result.json"
     try:
         result = json.loads(file.read_text("utf-8"))
         stored_in = result["format_version"]
     except (OSError, ValueError, KeyError, TypeError):
-        raise RmstError(
-            f"{file} is missing or damaged. Restore it from a backup, or move {folder.name} out of "
-            f"{folder.parent}."
-        ) from None
+        raise _damaged(folder) from None
     if stored_in > FORMAT_VERSION:
         raise RmstError(f"{file} is in format {stored_in}, from a newer rmst-assets. Upgrade to read it.")
     # The output folder may have been moved or restored elsewhere.
     return {**result, "directory": str(folder)}
 
 
-def read_all(layout: Layout) -> list[dict[str, Any]]:
+def read(folder: Path) -> Refresh:
+    try:
+        return Refresh.model_validate(read_json(folder))
+    except ValueError:
+        raise _damaged(folder) from None
+
+
+def _damaged(folder: Path) -> RmstError:
+    return RmstError(
+        f"{folder / 'result.json'} is missing or damaged. Restore it from a backup, or move {folder.name} "
+        f"out of {folder.parent}."
+    )
+
+
+def read_all(layout: Layout) -> list[Refresh]:
     return [read(folder) for folder in folders(layout)]
 
 
-def last(layout: Layout, status: str | None = None) -> dict[str, Any] | None:
+def last(layout: Layout, status: str | None = None) -> Refresh | None:
     found = folders(layout, status)
     return read(found[-1]) if found else None
 
 
-def standing(layout: Layout, fingerprint: str) -> dict[str, Any] | None:
+def standing(layout: Layout, fingerprint: str) -> Refresh | None:
     """The newest entry, where it is a published result of these very inputs."""
     result = last(layout)
-    if result and result["status"] == "published" and result["provenance"]["fingerprint"] == fingerprint:
+    if result and result.status == "published" and result.provenance.fingerprint == fingerprint:
         point_latest(layout)  # a run may have been killed between the rename and the link
-        return {**result, "status": "unchanged"}
+        return result.model_copy(update={"status": "unchanged"})
     return None
 
 

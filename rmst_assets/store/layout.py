@@ -45,8 +45,13 @@ class Layout:
         return self.root / "work"
 
     @property
-    def stage_lock(self) -> Path:
-        """Held by each stage while it works."""
+    def landed_hint(self) -> Path:
+        """Says what the raw tables came from, without opening the warehouse. Only a guess rests on it."""
+        return self.work / "landed"
+
+    @property
+    def step_lock(self) -> Path:
+        """Held by each step while it works."""
         return self.work / "stage.lock"
 
     @property

@@ -1,44 +1,21 @@
-"""Short connections to a study's DuckDB file, and the record that each stage leaves in it."""
+"""Short connections to a study's DuckDB file."""
 
 import os
 import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any
 
 import duckdb
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
-from pydantic import TypeAdapter
 
-from rmst_assets.checks import Check
 from rmst_assets.errors import RmstError
 from rmst_assets.store.layout import Layout
 from rmst_assets.store.locks import wait_seconds
 
 HOLDER_WAIT_SECONDS = 15.0
-
-
-@dataclass
-class Record:
-    """What a stage found, and the fingerprint of the inputs and settings that its tables were built from."""
-
-    stage: str
-    fingerprint: str
-    run_id: str
-    summary: dict[str, Any] = field(default_factory=dict)  # sections of the result
-    checks: list[Check] = field(default_factory=list)
-    pages: list[dict[str, Any]] = field(default_factory=list)  # for the Data Docs
-    notes: dict[str, Any] = field(default_factory=dict)  # for later stages
-
-    @property
-    def blocks(self) -> bool:
-        return any(check.blocks for check in self.checks)
-
-
-_RECORD = TypeAdapter(Record)
 
 
 def connect(layout: Layout, *, rebuild_if_damaged: bool = False) -> DuckDBPyConnection:
@@ -71,7 +48,8 @@ def connect(layout: Layout, *, rebuild_if_damaged: bool = False) -> DuckDBPyConn
         else:
             connection.execute(
                 "set enable_progress_bar = false; create schema if not exists meta;"
-                "create table if not exists meta.stages (stage varchar, record varchar)"
+                "create table if not exists meta.kept (key varchar, content varchar);"
+                "create table if not exists meta.drawings (step varchar, name varchar, svg blob, png blob)"
             )
             return connection
 
@@ -101,28 +79,6 @@ def transaction(connection: DuckDBPyConnection) -> Iterator[None]:
         connection.rollback()
         raise
     connection.commit()
-
-
-def records(connection: DuckDBPyConnection) -> dict[str, Record]:
-    rows = connection.execute("select stage, record from meta.stages").fetchall()
-    return {stage: _RECORD.validate_json(text) for stage, text in rows}
-
-
-def forget(connection: DuckDBPyConnection, stage: str) -> None:
-    connection.execute("delete from meta.stages where stage = ?", [stage])
-
-
-def save(connection: DuckDBPyConnection, record: Record, tables: dict[str, pa.Table]) -> None:
-    """A stage's tables and its record, together or not at all."""
-    with transaction(connection):
-        for name, table in tables.items():
-            connection.register("incoming", table)
-            connection.execute(f"create or replace table {name} as from incoming")
-            connection.execute(f"comment on table {name} is 'fingerprint {record.fingerprint}'")
-            connection.unregister("incoming")
-        forget(connection, record.stage)
-        text = _RECORD.dump_json(record).decode()
-        connection.execute("insert into meta.stages values (?, ?)", [record.stage, text])
 
 
 def fetch(connection: DuckDBPyConnection, query: str) -> pa.Table:

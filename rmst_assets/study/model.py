@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -11,6 +12,7 @@ from pydantic import Field, PrivateAttr, ValidationError, field_validator, model
 
 from rmst_assets.errors import StudyError
 from rmst_assets.study import sections as s
+from rmst_assets.study.hashing import leaves, unhashed
 from rmst_assets.study.problems import explain
 from rmst_assets.study.reading import parse, read_text
 from rmst_assets.study.source import Source
@@ -115,7 +117,14 @@ class Study(s.Section):
     @property
     def digest(self) -> str:
         """A hash of every setting that can change a result. Comments and layout do not count."""
-        return hashlib.sha256(self.model_dump_json(exclude=_OPERATIONAL).encode()).hexdigest()
+        left_out = unhashed(self) | dict.fromkeys(_OPERATIONAL, True)
+        return hashlib.sha256(self.model_dump_json(exclude=left_out).encode()).hexdigest()
+
+    def _chosen_settings(self, without: Sequence[str]) -> list[tuple[str, Any]]:
+        """The settings that differ from their defaults, but for those under the dotted keys `without`."""
+        chosen = self.model_dump(mode="json", exclude=_OPERATIONAL, exclude_defaults=True)
+        prefixes = tuple(f"{key}." for key in without)
+        return [(key, value) for key, value in leaves(chosen) if not f"{key}.".startswith(prefixes)]
 
     @field_validator("name")
     @classmethod

@@ -1,7 +1,7 @@
 """Feeds the analysis from a data frame, as the pipeline does from the warehouse."""
 
-import json
 from dataclasses import dataclass, field
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,12 @@ import pyarrow as pa
 import yaml
 
 from rmst_assets import Study, analysis
+from rmst_assets.checks import Page
+from rmst_assets.quality import arms
+from rmst_assets.refresh.runner import record_of
+from rmst_assets.steps import Plan
+from rmst_assets.steps.context import Context, Options
+from rmst_assets.store.records import Snapshot
 
 
 def study_from(folder, covariates=("age", "sex"), **settings):
@@ -59,27 +65,39 @@ def arrays(study, frame):
     if study.missing.action == "exclude":
         frame = frame.dropna(subset=list(study.covariates))
     frame = frame.sort_values("_id")
-    subjects = analysis.Subjects(
+    subjects = analysis.Population(
         pa.chunked_array([pa.array(list(frame["_id"]), pa.string())]),
         frame[study.exposure.column].astype(str).isin(study.exposure.exposed).to_numpy(),
         tuple(_covariate(frame[name], name in study.categorical) for name in study.covariates),
         tuple(_covariate(frame[name], True) for name in study.matching.exact),
     )
     time, event = frame[study.outcome.time].to_numpy(float), frame[study.outcome.event].to_numpy(bool)
-    return subjects, analysis.Outcomes(time, event)
+    return subjects, analysis.FollowUp(time, event)
+
+
+class InMemory(Context):
+    """Gives a step arrays in place of the warehouse."""
+
+    snapshot = Snapshot(run_id="test", code_version="", study_text="", suites={})
+
+    def __init__(self, step, study, population, follow_up, run):
+        super().__init__(step, study, Options("test"))
+        self.records, self._given, self._tables = run.records, (population, follow_up), run.tables
+
+    def design(self, *, with_covariates=True):
+        stored = {"scores": self._tables.get("propensity_scores"), "pairs": self._tables.get("matched_pairs")}
+        return analysis.design(self._given[0], self.study, **stored)
+
+    def follow_up(self):
+        return self._given[1]
 
 
 @dataclass
 class Run:
-    result: dict = field(default_factory=dict)
+    records: dict = field(default_factory=dict)
     tables: dict = field(default_factory=dict)
     checks: dict = field(default_factory=dict)
-
-    def add(self, findings):
-        self.result |= json.loads(json.dumps(findings.summary, allow_nan=False))
-        self.tables |= findings.tables
-        self.checks |= {check.name: check for check in findings.checks}
-        return not findings.blocks
+    result: dict = field(default_factory=dict)
 
     def frame(self, table):
         return self.tables[table].to_pandas()
@@ -89,17 +107,22 @@ class Run:
         return next((check for check in self.checks.values() if check.blocks), None)
 
 
-def analyse(study, frame):
-    """Every stage in turn, stopping at the first that blocks."""
-    (subjects, outcomes), run = arrays(study, frame), Run()
-    if not run.add(analysis.score(study, subjects)):
-        return run
-    scores = run.tables["propensity_scores"].select(["score", "logit"])
-    if not run.add(analysis.match(study, subjects, scores)):
-        return run
-    pairs = run.tables["matched_pairs"].drop_columns(["exposed_id", "unexposed_id"])
-    if run.add(analysis.balance(study, subjects, scores, pairs)):
-        run.add(analysis.estimate(study, subjects, scores, pairs, outcomes))
-        run.add(analysis.compare(study, subjects, scores, outcomes))
-        run.add(analysis.sensitivity(study, run.result["estimate"]))
+def run_steps(study, population, follow_up, until=None):
+    """The real steps between the cohort and publishing, stopping at the first that blocks."""
+    plan, run = Plan(study), Run()
+    # The checks on tau have tests of their own, and Great Expectations would treble the time of these.
+    with patch.object(arms, "check_matched_arms", return_value=([], Page("", "", []))):
+        for name in list(plan.steps)[len(plan.upstream("cohort")) + 1 : -1]:
+            context = InMemory(name, study, population, follow_up, run)
+            findings = context.step.work(context)
+            record = run.records[name] = record_of(context, findings)
+            run.tables |= findings.tables
+            run.checks |= {check.name: check for check in record.checks}
+            run.result = context.sections.model_dump(mode="json", exclude_unset=True)
+            if record.blocks or name == until:
+                break
     return run
+
+
+def analyse(study, frame, until=None):
+    return run_steps(study, *arrays(study, frame), until)

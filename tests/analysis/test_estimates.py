@@ -1,8 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from statsmodels.duration.survfunc import SurvfuncRight
 
 from rmst_assets import analysis
+from rmst_assets.analysis.confounding import sensitivity
 from rmst_assets.stats import paired_rmst
 from tests.analysis.cohorts import analyse, arrays, study_from, synthetic
 
@@ -36,8 +39,9 @@ def test_the_order_in_which_pairs_are_handed_back_changes_no_figure(tmp_path):
     run, (subjects, outcomes) = analyse(study, cohort), arrays(study, cohort)
     pairs = run.tables["matched_pairs"]
     shuffled = pairs.take(np.random.default_rng(0).permutation(len(pairs)))
-    again = analysis.estimate(study, subjects, run.tables["propensity_scores"], shuffled, outcomes)
-    assert again.summary == {key: run.result[key] for key in again.summary}
+    again = analysis.estimate(analysis.design(subjects, study, pairs=shuffled), outcomes)
+    assert again.matched.model_dump() == run.result["estimate"]
+    assert again.adjusted().model_dump() == run.result["adjusted"]
 
 
 @pytest.mark.parametrize("matching", [{}, {"caliper": 0.1, "ratio": 2, "exact": ["site"]}])
@@ -113,8 +117,8 @@ def test_the_sensitivity_grid_holds_its_landmarks(tmp_path, settings, size):
         "ratio_ci_low": 0.5,
         "ratio_ci_high": 0.8,
     }
-    found = analysis.sensitivity(study_from(tmp_path, sensitivity=settings), estimate)
-    grid, summary = found.tables["sensitivity_grid"].to_pandas(), found.summary["sensitivity"]
+    section, table = sensitivity(study_from(tmp_path, sensitivity=settings), SimpleNamespace(**estimate))
+    grid, summary = table.to_pandas(), section.model_dump()
     assert len(grid) == size**2 and {1, 1.5, summary["max"]} <= set(grid.rr_au)
     assert grid.bound[0] == -30 and summary["direction"] == "negative"
     assert grid.query("rr_au == 1.5 and mr_uz == 1.5").bound.item() == summary["bound_at_1_5"]

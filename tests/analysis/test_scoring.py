@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 
-from rmst_assets import analysis
 from rmst_assets.wording import masked, plain
-from tests.analysis.cohorts import Run, analyse, arrays, study_from, synthetic
+from tests.analysis.cohorts import analyse, study_from, synthetic
 
 INDICATOR = {"action": "indicator", "max_fraction": 0.5}
 
@@ -17,9 +16,7 @@ def cohort():
 @pytest.fixture
 def score(tmp_path):
     def scored(frame, covariates=("age", "sex"), **settings):
-        study, run = study_from(tmp_path, covariates, **settings), Run()
-        run.add(analysis.score(study, arrays(study, frame)[0]))
-        return run
+        return analyse(study_from(tmp_path, covariates, **settings), frame, until="propensity_scores")
 
     return scored
 

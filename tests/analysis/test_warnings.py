@@ -3,9 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rmst_assets import analysis
 from rmst_assets.wording import plain
-from tests.analysis.cohorts import analyse, arrays, study_from, synthetic
+from tests.analysis.cohorts import analyse, arrays, run_steps, study_from, synthetic
 
 LOOSE = {"max_smd": 5}
 
@@ -96,22 +95,21 @@ def test_late_entry_before_a_fixed_end_is_not_dropout(tmp_path, known_by):
     years = 2010 + entry.astype(int)
     cohort["entry"] = {"years": years, "levels": years.astype(str)}.get(known_by, 15_000 + 365 * entry)
     study = study_from(tmp_path, ("age", "entry"), balance=LOOSE, comparators=False)
-    run, (subjects, outcomes) = analyse(study, cohort), arrays(study, cohort)
+    subjects, outcomes = arrays(study, cohort)
     age, entered = subjects.covariates
     subjects = replace(subjects, covariates=(age, replace(entered, is_date=known_by == "date")))
     outcomes = replace(outcomes, at_study_end=~outcomes.event if known_by == "flag" else None)
-    tables = run.tables["propensity_scores"], run.tables["matched_pairs"]
-    assert analysis.estimate(study, subjects, *tables, outcomes).checks[-1].passed == (known_by is not None)
+    assert run_steps(study, subjects, outcomes).checks["censoring_unrelated"].passed == (known_by is not None)
 
 
 def test_a_date_is_marked_wherever_its_mean_is_given(tmp_path):
     study, cohort = study_from(tmp_path, matching={"caliper": 0.001}, balance=LOOSE), synthetic()
-    run, (subjects, _) = analyse(study, cohort), arrays(study, cohort)
+    subjects, outcomes = arrays(study, cohort)
     age, sex = subjects.covariates
     subjects = replace(subjects, covariates=(replace(age, is_date=True), sex))
-    found = analysis.balance(study, subjects, run.tables["propensity_scores"], run.tables["matched_pairs"])
+    found = run_steps(study, subjects, outcomes)
     assert found.tables["balance"]["is_date"].to_pylist() == [True, False, False]
-    rows = found.summary["balance"]["dropped_exposed"]["differences"]
+    rows = found.result["balance"]["dropped_exposed"]["differences"]
     assert {row["covariate"] for row in rows if row["is_date"]} == {"age"}
 
 

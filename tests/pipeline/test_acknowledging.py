@@ -8,6 +8,7 @@ import rmst_assets
 from rmst_assets.checks import Check
 from rmst_assets.cli.summary import show_result
 from rmst_assets.refresh.acknowledging import acknowledged
+from rmst_assets.result.refresh import Refresh
 from tests.report.refreshes import read_csv, words
 from tests.studies import cohort, said, warnings, write_study
 
@@ -21,7 +22,7 @@ def test_an_acknowledged_warning_is_quiet_everywhere_and_stays_in_the_report(tmp
     assert [check.name for check in result.checks if check.acknowledged] == ["score_terms"]
 
     console = Console(record=True, width=200)
-    show_result(console, result, ["score_terms", "overlap"])
+    show_result(console, Refresh.model_validate(result), rmst_assets.Study.from_file(study))
     shown = console.export_text()
     assert "Acknowledged: score_terms\n" in shown and "constant" not in shown
     assert shown.count("`acknowledge: [score_terms, overlap, ") == 1

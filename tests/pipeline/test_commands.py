@@ -13,7 +13,7 @@ import pytest
 
 import rmst_assets
 from rmst_assets.demo import write_demo
-from rmst_assets.refresh.plan import STAGES
+from rmst_assets.steps import Plan
 from tests.cleaning import refresh
 from tests.reference import COHORTS, needs_cohorts
 from tests.studies import blocking, cohort, contents, rmst, rmst_json, write_study, write_table
@@ -45,7 +45,8 @@ def test_the_demo_finds_its_known_effect_and_a_second_run_loads_no_platform(tmp_
     assert result.estimate.ci_low < truth < result.estimate.ci_high
     assert result.unadjusted.difference - truth > 4 * result.unadjusted.se
 
-    declared = {name for stage in STAGES.values() for name in stage.gates | stage.warnings}
+    plan = Plan(rmst_assets.Study.from_file(tmp_path / "study.yaml"))
+    declared = {check.name for step in plan.steps.values() for check in step.checks}
     assert {check.name for check in result.checks} == declared
     log = event_log(tmp_path / "results")
     assert "rmst_estimate" in log and not re.search(r"\bS\d{5}\b", log)

@@ -10,8 +10,7 @@ def test_the_unit_tests_of_the_date_logic_pass_and_the_manifest_is_current(tmp_p
     study = write_study(tmp_path)
     clean(study)
     folder = Layout.of(Study.from_file(study)).root
-    with workers.started(dbt.__name__) as worker:
-        nodes = worker.send(dbt.invoke, folder, ("test", "--select", "test_type:unit"))()
+    nodes = workers.begin(dbt.invoke, folder, ("test", "--select", "test_type:unit"))()
     assert {(node.status, node.message) for node in nodes} == {("pass", "")}
     assert MANIFEST.read_text("utf-8") == shortened(folder), "run python -m rmst_assets.cleaning.models"
 

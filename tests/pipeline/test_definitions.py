@@ -42,9 +42,15 @@ def test_one_graph_runs_from_every_source_to_the_result_and_the_design_is_blind(
     assert not (tmp_path / "results").exists()
 
 
-def test_the_code_version_follows_the_study(tmp_path):
-    versions = {graph_of(write_study(tmp_path, tau=tau))["trial/cohort"].code_version for tau in (50, 60)}
-    assert len(versions) == 2
+def test_the_code_version_follows_the_settings_that_an_asset_reads(tmp_path):
+    def versions(**settings):
+        return {name: spec.code_version for name, spec in graph_of(write_study(tmp_path, **settings)).items()}
+
+    first, with_caliper = versions(), versions(matching={"caliper": 0.2})
+    assert versions(tau=50)["trial/cohort"] != first["trial/cohort"]
+    assert with_caliper["trial/cohort"] == first["trial/cohort"]
+    assert with_caliper["trial/matched_pairs"] != first["trial/matched_pairs"]
+    assert versions(variance="murray") == first
 
 
 def test_studies_share_a_deployment_but_not_a_name(tmp_path):

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from rmst_assets import RmstError, Study, StudyError, history
-from rmst_assets.refresh.plan import STAGES, Options
-from rmst_assets.refresh.stages import run_stage
+from rmst_assets.refresh.runner import run_step
+from rmst_assets.steps import Plan
+from rmst_assets.steps.context import Options
 from tests.cleaning import clean, refresh
 from tests.studies import blocking, cohort, contents, said, warnings, write_study, write_table
 
@@ -163,38 +164,39 @@ def test_own_suites_run_as_checks_and_the_data_docs_hold_no_subjects_value(tmp_p
         checked(expectation("values_to_be_lovely", column="age"))
 
 
-def test_a_stage_refuses_inputs_that_are_absent_blocked_or_stale(tmp_path):
+def test_a_step_refuses_inputs_that_are_absent_blocked_or_stale(tmp_path):
     file = write_study(tmp_path, balance={"max_smd": 1e-9})
 
-    def stage(name, run_id="a click in the UI"):
-        return run_stage(name, Study.from_file(file), Options(run_id))
+    def step(name, run_id="a click in the UI"):
+        return run_step(name, Study.from_file(file), Options(run_id))
 
     with pytest.raises(RmstError, match="sources has not been built"):
-        stage("rmst_estimate")
+        step("rmst_estimate")
     assert refresh(file).status == "blocked"
     with pytest.raises(RmstError, match="the check covariates_balanced failed"):
-        stage("rmst_estimate")
+        step("rmst_estimate")
 
     assert refresh(write_study(tmp_path)).status == "published"
-    assert stage("rmst_estimate").record.summary["estimate"]
+    assert step("rmst_estimate").record.sections.estimate
     write_table(tmp_path / "cohort.csv", cohort().iloc[1:])
     with pytest.raises(RmstError, match="changed after they were read"):
-        stage("rmst_estimate")
+        step("rmst_estimate")
     for name in ("sources", "cohort", "propensity_scores"):
-        stage(name)
+        step(name)
     for name in ("rmst_estimate", "published_result"):
         with pytest.raises(RmstError, match="matched_pairs is stale"):
-            stage(name)
+            step(name)
 
 
 def test_a_refresh_works_from_its_snapshot_when_the_files_change_under_it(tmp_path):
     file = write_study(tmp_path)
     expected = refresh(file)
     study, options = Study.from_file(file), Options("one run", force=True)
-    run_stage("sources", study, options)
+    run_step("sources", study, options)
     write_study(tmp_path, "id\nbroken", tau=5)
-    for name in list(STAGES)[1:]:
-        result = run_stage(name, study, options).result
+    for name in list(Plan(study).steps)[1:]:
+        result = run_step(name, study, options).result
+    result = result.as_json()
     assert result["estimate"] == expected.estimate
     assert result["provenance"]["sources"] == expected.provenance.sources
 
@@ -226,14 +228,14 @@ def test_a_change_of_time_unit_is_caught_and_acceptance_covers_one_extract_only(
     file = write_study(tmp_path)
     refresh(file)
     study, accepting = Study.from_file(file), Options("first", accept_drift=True)
-    run_stage("sources", study, accepting)
+    run_step("sources", study, accepting)
     write_table(tmp_path / "cohort.csv", cohort().assign(months=lambda rows: rows.months * 30).iloc[:250])
-    run_stage("sources", study, Options("second"))
-    result = run_stage("cohort", study, accepting).result
+    run_step("sources", study, Options("second"))
+    result = run_step("cohort", study, accepting).result.as_json()
     assert "cohort_kept" in blocking(result) and "drift_follow_up" in warnings(result)
 
 
 def test_a_folder_of_other_files_is_not_taken_for_results(tmp_path):
     study = write_study(tmp_path / "trial", output="..")
     with pytest.raises(RmstError, match="not this study's results"):
-        run_stage("sources", Study.from_file(study), Options("a run"))
+        run_step("sources", Study.from_file(study), Options("a run"))

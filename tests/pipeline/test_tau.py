@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rmst_assets import Study
-from rmst_assets.quality.arms import Arm, check_arms
+from rmst_assets.quality.arms import ArmFollowUp, check_arms
 from tests.cleaning import refresh
 from tests.studies import blocking, cohort, said, write_study
 
@@ -24,7 +24,7 @@ from tests.studies import blocking, cohort, said, write_study
 def test_tau_is_held_against_each_arm(tmp_path, exposed, unexposed, passed, severity, words):
     study = Study.from_file(write_study(tmp_path, tau=5))
     arms = tuple(
-        Arm.of(name, np.array(rows, float)[:, 0], np.array(rows)[:, 1] == 1, 5)
+        ArmFollowUp.of(name, np.array(rows, float)[:, 0], np.array(rows)[:, 1] == 1, 5)
         for name, rows in (("exposed", exposed), ("unexposed", unexposed))
     )
     _, tau, at_risk = check_arms(study, arms, is_matched=False)[0]

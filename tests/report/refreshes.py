@@ -4,36 +4,83 @@ import csv
 import html
 import re
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
-import pyarrow as pa
 import yaml
 
 from rmst_assets import Study, analysis
+from rmst_assets.refresh.publishing import shown
 from rmst_assets.report import figures
 from rmst_assets.report.page import write_report
+from rmst_assets.result.refresh import Refresh, Sections
+from rmst_assets.steps import declared
+from tests.analysis.cohorts import run_steps
+
+FIGURES = [figure for step in declared()[:-1] for figure in step.figures]
+LATE = list(declared()[-1].figures)
+PARTS = [step.part for step in declared() if step.part]
+NAMES = list(dict.fromkeys(spec.name for spec in FIGURES + LATE))
+PROVENANCE = {
+    **dict.fromkeys(("fingerprint", "study_hash", "code_version", "run_id"), ""),
+    "sources": {},
+    "packages": {},
+    "time": "2026-03-02T09:30:00+00:00",
+}
+CHANGES = {
+    **dict.fromkeys(("subjects_added", "new_events", "events_lost", "follow_up_shrunk", "pairs_kept")),
+    **dict.fromkeys(("pairs_before", "difference_before", "difference_change")),
+    "subjects_lost": 0,
+    "since": "2026-02-02T09:30:00+00:00",
+    "study_changed": False,
+}
+
+
+def typed(result):
+    """A result from its JSON, of which a test need give only the sections."""
+    heading = {"format_version": 1, "study": "synthetic", "status": "published", "directory": ""}
+    return Refresh.model_validate(
+        heading | {"checks": [], "changes": None, "provenance": PROVENANCE} | result
+    )
 
 
 @dataclass
-class Refresh:
+class Run:
+    """The result and its history are JSON, which a test can edit."""
+
     study: Study
     result: dict
     tables: dict = field(default_factory=dict)
     history: list = field(default_factory=list)
 
-    def draw(self, name):
-        return figures.draw(name, self.study, self.result, self.tables, self.history)
+    @property
+    def material(self):
+        history = [typed(result) for result in (*self.history, self.result)]
+        return figures.Material(self.study, history[-1], self.tables, history)
 
-    def write(self, folder, drawings=None):
-        write_report(folder, self.study, self.result, self.tables, self.history, drawings or {})
+    def due(self, specs):
+        return [spec for spec in specs if self.result.get(spec.needs)]
+
+    def draw(self, name):
+        """From the sections alone, as a step draws."""
+        material = replace(self.material, result=Sections.model_validate(self.result))
+        return figures.draw([s for s in self.due(FIGURES + LATE) if s.name == name][:1], material).get(name)
+
+    def write(self, folder, drawings=None, late=LATE):
+        given = drawings or {}
+        drawn = figures.draw([spec for spec in self.due(FIGURES) if spec.name not in given], self.material)
+        write_report(folder, self.material, drawn | given, late, PARTS)
         return (folder / "report.html").read_text("utf-8")
 
     def write_without_drawing(self, folder):
-        return self.write(folder, dict.fromkeys(figures.NAMES, figures.Drawing(b"<svg/>", b"png")))
+        blank = {spec.name: figures.Drawing(b"<svg/>", b"png") for spec in self.due(FIGURES + LATE)}
+        return self.write(folder, blank, [spec for spec in LATE if spec.name == "attrition"])
+
+    def estimator(self, method):
+        return next(row for row in self.result["estimates"] if row["method"] == method)
 
 
 def study_of(covariates=("age",), **settings):
@@ -64,20 +111,11 @@ def synthetic(n=1200, *, seed=1, effect=-0.5, confounding=0.6, levels=("north", 
     return columns, exposed, np.minimum(death, end), death <= end
 
 
-def _covariate(name, values):
-    if values.dtype.kind == "f":
-        return analysis.Covariate(name, values, None)
-    levels, codes = np.unique(values, return_inverse=True)
-    return analysis.Covariate(name, codes.astype(np.int32), tuple(map(str, levels)))
-
-
 def refresh(columns, exposed, time, event, *, excluded=(("Missing age", 30),), **settings):
     study = study_of(columns, **settings)
     n = len(exposed)
-    covariates = tuple(_covariate(name, values) for name, values in columns.items())
-    exact = tuple(covariate for covariate in covariates if covariate.name in study.matching.exact)
-    ids = pa.chunked_array([[f"subject{i:07}" for i in range(n)]])
-    subjects, outcomes = analysis.Subjects(ids, exposed, covariates, exact), analysis.Outcomes(time, event)
+    population = analysis.Population.of(exposed, columns)
+    exact = tuple(covariate for covariate in population.covariates if covariate.name in study.matching.exact)
     rows = remaining = n + sum(count for _, count in excluded)
     attrition = []
     for reason, count in (("Rows in the subjects table", 0), *excluded):
@@ -92,8 +130,9 @@ def refresh(columns, exposed, time, event, *, excluded=(("Missing age", 30),), *
             "exposed": int(exposed.sum()),
             "events": int(event.sum()),
             "attrition": attrition,
+            "missing": {},
+            "t_max": {"exposed": float(time[exposed].max()), "unexposed": float(time[~exposed].max())},
         },
-        "checks": [],
         "sources": {
             "subjects": {
                 "location": str(study.locate("cohort.csv")),
@@ -102,35 +141,18 @@ def refresh(columns, exposed, time, event, *, excluded=(("Missing age", 30),), *
             }
         },
         "changes": None,
-        "provenance": {
+        "provenance": PROVENANCE
+        | {
             "sources": {"subjects": "5e" * 32},
             "study_hash": study.digest,
             "packages": {"numpy": np.__version__},
-            "time": "2026-03-02T09:30:00+00:00",
         },
     }
-    tables = {}
-    stages = (
-        lambda: analysis.score(study, subjects),
-        lambda: analysis.match(study, subjects, tables["propensity_scores"]),
-        lambda: analysis.balance(study, subjects, tables["propensity_scores"], tables["matched_pairs"]),
-        lambda: analysis.estimate(
-            study, subjects, tables["propensity_scores"], tables["matched_pairs"], outcomes
-        ),
-        lambda: analysis.compare(study, subjects, tables["propensity_scores"], outcomes),
-        lambda: analysis.sensitivity(study, result["estimate"]),
-    )
-    for stage in stages:
-        found = stage()
-        result.update(found.summary)
-        tables.update(found.tables)
-        result["checks"] += [check.as_result(study.report.min_cell_count) for check in found.checks]
-        if any(check.blocks for check in found.checks):
-            result["status"] = "blocked"
-            break
-    for name in ("propensity_scores", "matched_pairs"):
-        tables.pop(name, None)
-    return Refresh(study, result, tables)
+    run = run_steps(study, replace(population, exact=exact), analysis.FollowUp(time, event))
+    checks = [shown(check, study.report.min_cell_count).model_dump() for check in run.checks.values()]
+    result |= run.result | {"checks": checks, "status": "blocked" if run.blocked_by else "published"}
+    private = {table.name for step in declared() for table in step.tables if table.has_subjects}
+    return Run(study, result, {name: table for name, table in run.tables.items() if name not in private})
 
 
 def read_csv(folder, name):

@@ -13,20 +13,20 @@ from statsmodels.duration.survfunc import SurvfuncRight
 from rmst_assets.report import figures, summaries
 from rmst_assets.report.figures.sensitivity import zero_curve
 from tests.report import refreshes
-from tests.report.refreshes import Refresh, labels
+from tests.report.refreshes import Run, labels
 
 
-@pytest.mark.parametrize("name", figures.NAMES)
+@pytest.mark.parametrize("name", refreshes.NAMES)
 def test_a_figure_needs_no_status_and_comes_as_svg_and_a_small_png(name):
     run = refreshes.with_caliper()
     so_far = {key: value for key, value in run.result.items() if key not in ("status", "provenance")}
-    drawing = Refresh(run.study, so_far, run.tables).draw(name)
+    drawing = Run(run.study, so_far, run.tables).draw(name)
     assert pickle.loads(pickle.dumps(drawing)) == drawing
     assert Image.open(io.BytesIO(drawing.png)).convert("RGB").getpixel((0, 0)) == (255, 255, 255)
     assert len(drawing.png) < 100_000
     names_estimand = "ATT in the matched exposed" in " ".join(labels(drawing))
     assert names_estimand == (name not in ("attrition", "overlap", "balance"))
-    assert Refresh(run.study, {}).draw(name) is None
+    assert Run(run.study, {}).draw(name) is None
 
 
 def test_the_users_matplotlib_settings_neither_change_a_figure_nor_are_changed():
@@ -61,8 +61,8 @@ def test_curves_and_numbers_at_risk_agree_with_statsmodels_and_a_count():
                 expected = fit.surv_prob[fit.surv_times <= row["time"]].min(initial=1)
                 assert row["survival"] == pytest.approx(expected, abs=5.1e-5)
         for tau in (60, 60.5):
-            for row in summaries.at_risk(table, tau, 0):
-                assert row[arm].low == (time[members] >= row["time"]).sum()
+            for at, row in summaries.at_risk(table, tau, 0).items():
+                assert row[arm].low == (time[members] >= at).sum()
 
 
 @pytest.mark.parametrize("tau", [0.003, 1, 7, 60, 61, 365.25, 3650, 1.5e8])

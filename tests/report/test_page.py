@@ -8,7 +8,7 @@ import pytest
 from rmst_assets.report import figures, sentences
 from rmst_assets.report.spreadsheet import write_csv
 from tests.report import refreshes
-from tests.report.refreshes import Refresh, read_csv, words
+from tests.report.refreshes import Run, read_csv, typed, words
 
 
 def names(folder, pattern):
@@ -19,8 +19,12 @@ def test_a_published_report_opens_with_the_finding_and_saves_figures_and_tables(
     run, given = refreshes.published(), figures.Drawing(b"<svg>given</svg>", b"given")
     page = run.write(tmp_path, {"overlap": given})
     text = words(page)
-    assert text.index(sentences.finding(run.result)) < text.index(sentences.robustness(run.result)) < 800
-    assert names(tmp_path, "figures/*.svg") == names(tmp_path, "figures/*.png") == set(figures.NAMES)
+    assert (
+        text.index(sentences.finding(typed(run.result)))
+        < text.index(sentences.robustness(typed(run.result)))
+        < 800
+    )
+    assert names(tmp_path, "figures/*.svg") == names(tmp_path, "figures/*.png") == set(refreshes.NAMES)
     assert (tmp_path / "figures/overlap.png").read_bytes() == b"given"
     for file in tmp_path.glob("figures/*.svg"):
         assert base64.b64encode(file.read_bytes()).decode() in page
@@ -68,7 +72,8 @@ def test_a_blocked_report_has_the_diagnostics_and_the_remedy_to_paste(tmp_path):
 def test_only_a_published_report_shows_an_estimate_whatever_it_is_handed(tmp_path, status):
     run = deepcopy(refreshes.published())
     run.history = [refreshes.published().result]
-    run.result |= {"status": status, "changes": {"difference_before": 12.34, "difference_change": 1.0}}
+    changes = refreshes.CHANGES | {"difference_before": 12.34, "difference_change": 1.0}
+    run.result |= {"status": status, "changes": changes}
     text = words(run.write_without_drawing(tmp_path))
     assert not any(part in text for part in ("RMST difference", "E-value", "12.34"))
     assert names(tmp_path, "figures/*") == {"attrition", "overlap", "balance"}
@@ -94,7 +99,7 @@ def test_a_refresh_blocked_at_any_stage_gets_a_report(tmp_path, known):
         "report_message": "<5 rows",
     }
     result = {key: run.result[key] for key in known} | {"status": "blocked", "checks": [check]}
-    text = words(Refresh(run.study, result).write(tmp_path))
+    text = words(Run(run.study, result).write(tmp_path))
     assert "Failed: tau <5 rows" in text
     assert "3 rows" not in text
     assert ("Attrition" in text) == bool(known)
@@ -106,13 +111,14 @@ def test_what_is_undefined_or_not_computed_is_said_in_words(tmp_path):
     assert "for the same time on average as" in text
     assert "Ratio of time lost (τ − RMST) 0.00 0.00 not defined" in text
     assert not {"None", "nan", "inf"} & set(text.replace("(", " ").replace(".", " ").split())
-    assert names(tmp_path, "figures/*.png") == set(figures.NAMES)
+    assert names(tmp_path, "figures/*.png") == set(refreshes.NAMES)
 
 
 def test_a_missing_estimator_keeps_its_row_with_the_reason(tmp_path):
     run = deepcopy(refreshes.published())
-    run.result["comparators"] |= {"iptw_cox": None, "reasons": {"iptw_cox": "An arm has no events."}}
-    run.result |= {"adjusted": None, "adjusted_reason": "Too many terms.", "unadjusted": None}
+    notes = {"iptw_cox": "An arm has no events.", "adjusted": "Too many terms."}
+    for method, note in (notes | {"unadjusted": "There is no unadjusted estimate."}).items():
+        run.estimator(method).update(value=None, note=note)
     text = words(run.write_without_drawing(tmp_path))
     assert "Too many terms. There is no unadjusted estimate" in text
     assert read_csv(tmp_path, "estimators")[-1]["note"] == "An arm has no events."
@@ -158,7 +164,18 @@ def test_the_spread_over_ties_is_reported(tmp_path, high, said):
 
 def test_an_estimate_that_rests_on_a_few_weights_is_replaced_by_its_caution(tmp_path):
     run = deepcopy(refreshes.published())
-    run.result["comparators"]["iptw_cox"] |= {"estimate": 33_000_000.0, "caution": "Do not rely on it."}
+    run.estimator("iptw_cox").update(value=33_000_000.0, note="Do not rely on it.")
     text = words(run.write_without_drawing(tmp_path))
     assert "Do not rely on it." in text and "33,000,000" not in text
     assert not read_csv(tmp_path, "estimators")[-1]["estimate"]
+
+
+def test_a_new_steps_estimate_and_figure_show_with_no_edit_to_the_report(tmp_path):
+    run = deepcopy(refreshes.published())
+    row = {"method": "new", "title": "Newer", "estimand": "ATT", "value": 7, "ci_low": 6, "ci_high": 8}
+    run.result["estimates"] += [row, row | {"title": "In men", "subgroup": "male"}]
+    text = words(run.write(tmp_path, {"new_plot": figures.Drawing(b"<svg/>", b"png")}))
+    assert "Newer ATT RMST difference 7.00 (6.00 to 8.00) Unadjusted" in text
+    assert "In men" not in text
+    assert "Newer" in (tmp_path / "figures/estimators.svg").read_text("utf-8")
+    assert "New plot." in text and (tmp_path / "figures/new_plot.png").exists()

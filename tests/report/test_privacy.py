@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from rmst_assets.report.privacy import Flow, parts
 from tests.report import refreshes
-from tests.report.refreshes import labels, read_csv, words
+from tests.report.refreshes import labels, read_csv, typed, words
 
 quick = settings(max_examples=150, deadline=None, derandomize=True, database=None)
 
@@ -45,7 +45,9 @@ def flow_of(excluded, unmatched):
         for step, n in enumerate([0, *excluded])
     ]
     cohort = {"subjects": subjects, "exposed": 200 + unmatched, "attrition": attrition}
-    return Flow({"cohort": cohort, "matching": {"pairs": 200, "unmatched_exposed": unmatched}}, 5)
+    whole = refreshes.published().result
+    matching = whole["matching"] | {"pairs": 200, "unmatched_exposed": unmatched}
+    return Flow(typed({"cohort": whole["cohort"] | cohort, "matching": matching}), 5)
 
 
 @quick
@@ -117,7 +119,12 @@ def test_a_few_unmatched_exposed_cannot_be_counted_from_table_one(tmp_path):
 
 def test_the_limit_comes_from_the_study_and_holds_in_every_table(tmp_path):
     run = refreshes.refresh(*refreshes.synthetic(400), tau=100, report={"min_cell_count": 11})
-    run.result["changes"] = {"subjects_added": 10, "subjects_lost": 11, "pairs_kept": 88, "pairs_before": 90}
+    run.result["changes"] = refreshes.CHANGES | {
+        "subjects_added": 10,
+        "subjects_lost": 11,
+        "pairs_kept": 88,
+        "pairs_before": 90,
+    }
     text = everything_written(run, tmp_path)
     assert "Subjects added <11 Subjects lost 11 New events not known Pairs kept 80–89 of 90" in text
     for table in ("numbers_at_risk", "score_overlap"):
@@ -161,8 +168,9 @@ def test_no_folder_of_a_glob_or_a_windows_path_is_named_in_a_blocked_report(tmp_
     study = refreshes.study_of(data=path)
     named = named.format(home=Path.home(), folder=study.file.parent)
     message = f"No file matches {path}. In mg/dL, {named} is empty."
-    check = {"name": "sources_readable", "passed": False, "severity": "error", "report_message": message}
-    text = everything_written(refreshes.Refresh(study, {"status": "blocked", "checks": [check]}), tmp_path)
+    check = {"name": "sources_readable", "passed": False, "severity": "error"}
+    check |= {"message": message, "report_message": message}
+    text = everything_written(refreshes.Run(study, {"status": "blocked", "checks": [check]}), tmp_path)
     assert "secret" not in text
     assert f"No file matches {PureWindowsPath(path).name}. In mg/dL, cohort.csv is empty." in text
 

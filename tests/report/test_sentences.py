@@ -5,8 +5,31 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
-from rmst_assets.report.sentences import finding, methods, robustness, ties
+from rmst_assets.report import sentences
 from tests.report import refreshes
+
+
+def whole(result):
+    """Each section that a test gives in part, filled up from a real result."""
+    real = refreshes.published().result
+    filled = {k: (real.get(k) or {}) | v if isinstance(v, dict) else v for k, v in result.items()}
+    return refreshes.typed(filled)
+
+
+def finding(result, limit=5):
+    return sentences.finding(whole(result), limit)
+
+
+def methods(study, result):
+    return sentences.methods(study, whole(result))
+
+
+def robustness(result):
+    return sentences.robustness(whole(result))
+
+
+def ties(result):
+    return sentences.ties(whole(result))
 
 
 def result_with(unmatched=0, differences=(), **estimate):
@@ -14,7 +37,7 @@ def result_with(unmatched=0, differences=(), **estimate):
     estimand = "ATT in the matched exposed" if unmatched else "ATT"
     scope = {"estimand": estimand, "tau": 240.0, "unit": "months", "unmatched_exposed": unmatched}
     keys = ("covariate", "level", "mean_dropped", "mean_kept")
-    rows = [dict(zip(keys, row, strict=True)) for row in differences]
+    rows = [dict(zip(keys, row, strict=True), smd=1.0) for row in differences]
     return {
         "cohort": {"subjects": 14549, "exposed": 3832},
         "matching": {"pairs": 3832 - unmatched, "unmatched_exposed": unmatched},
@@ -186,9 +209,9 @@ def test_the_methods_claim_nothing_that_was_not_done():
     assert "Kaplan" not in methods(run.study, refreshes.blocked().result)
 
 
-def test_sentences_and_the_names_of_figures_load_no_library():
+def test_sentences_and_the_figures_package_load_no_library():
     code = (
-        "import sys; from rmst_assets import report; report.sentences.finding, report.figures.NAMES;"
+        "import sys; from rmst_assets import report; report.sentences.finding, report.figures.draw;"
         "print(*{'numpy', 'matplotlib', 'jinja2', 'pyarrow', 'pydantic'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

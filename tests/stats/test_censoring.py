@@ -7,9 +7,9 @@ from rmst_assets.stats import NotEstimableError
 from rmst_assets.stats.censoring import censoring_bias, fit_censoring
 from rmst_assets.stats.comparators import independent_rmst, regression_with_events_first
 from rmst_assets.stats.cox import fit_cox
-from rmst_assets.stats.design import Design
 from rmst_assets.stats.intervals import chi_squared_tail
 from rmst_assets.stats.kaplan_meier import Curve
+from rmst_assets.stats.model_matrix import ModelMatrix
 
 
 def arm(size, decimals=9, slope=0.5):
@@ -67,7 +67,7 @@ def test_the_chi_squared_tail_equals_scipys(freedom):
 def test_regression_with_events_first_and_no_covariates_equals_kaplan_meier():
     time, event, x, _ = arm(500, 0)
     exposed = x[:, 1] == 1
-    assert regression_with_events_first(time, event, exposed, Design([], 500), 5) == pytest.approx(
+    assert regression_with_events_first(time, event, exposed, ModelMatrix([], 500), 5) == pytest.approx(
         independent_rmst(time, event, exposed, 5).estimate
     )
 

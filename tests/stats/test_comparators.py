@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from rmst_assets.stats import NotEstimableError
 from rmst_assets.stats.comparators import independent_rmst, rmst_regression
 from rmst_assets.stats.cox import weighted_cox
-from rmst_assets.stats.design import Design
+from rmst_assets.stats.model_matrix import ModelMatrix
 from tests.stats import oracles
 
 
@@ -31,7 +31,7 @@ def pbc():
 def test_the_pbc_trial_gives_the_figures_of_survrm2(pbc):
     time, event, exposed, x = pbc
     assert independent_rmst(time, event, exposed, 10).estimate == pytest.approx(-0.136922765, abs=1e-9)
-    found = rmst_regression(time, event, exposed, Design.of(x), 10)
+    found = rmst_regression(time, event, exposed, ModelMatrix.of(x), 10)
     assert (found.estimate, found.se) == pytest.approx((-0.210294473, 0.343269452), abs=1e-9)
 
 
@@ -48,7 +48,7 @@ def test_tians_regression_is_least_squares_where_nobody_is_censored():
     time, _, exposed, x, _ = cohort(0)
     assert (time == 0).any()
     expected = sm.OLS(np.minimum(time, 9), sm.add_constant(np.column_stack([exposed, x]))).fit(cov_type="HC0")
-    found = rmst_regression(time, np.ones(len(time)), exposed, Design.of(np.column_stack([x, 2 * x])), 9)
+    found = rmst_regression(time, np.ones(len(time)), exposed, ModelMatrix.of(np.column_stack([x, 2 * x])), 9)
     assert (found.estimate, found.se) == pytest.approx((expected.params[1], expected.bse[1]))
 
 
@@ -83,4 +83,4 @@ def test_what_cannot_be_computed_says_why():
     with pytest.raises(NotEstimableError, match="exposed ends"):
         independent_rmst([1, 2, 3, 9], [1, 0, 1, 1], exposed, 5)
     with pytest.raises(NotEstimableError, match="exposed ends"):
-        rmst_regression([1, 2, 3, 9], [1, 0, 1, 1], exposed, Design([], 4), 5)
+        rmst_regression([1, 2, 3, 9], [1, 0, 1, 1], exposed, ModelMatrix([], 4), 5)

@@ -8,8 +8,8 @@ import statsmodels.api as sm
 from rmst_assets.stats import NotEstimableError, optimal_match, paired_rmst
 from rmst_assets.stats.adjusted import adjusted_rmst
 from rmst_assets.stats.arrays import merge_near_ties
-from rmst_assets.stats.design import Design, Term
 from rmst_assets.stats.kaplan_meier import Curve
+from rmst_assets.stats.model_matrix import ModelMatrix, Term
 from rmst_assets.stats.propensity import expit, fit_propensity
 from rmst_assets.stats.rmst import MatchedSample
 from tests.stats import oracles
@@ -160,7 +160,7 @@ def test_a_design_gives_each_subjects_quadratic_form_with_wide_terms_too():
         Term(rng.normal(size=size), rng.integers(-1, 14, size), 14),
         Term(codes=rng.integers(-1, 2, size), width=2),
     ]
-    design = Design(terms, size)
+    design = ModelMatrix(terms, size)
     x = np.column_stack([design.dot(unit) for unit in np.eye(design.width)])
     matrix = np.cov(rng.normal(size=(design.width, 50)))
     np.testing.assert_allclose(design.quadratic(matrix), ((x @ matrix) * x).sum(axis=1))
@@ -195,7 +195,7 @@ def test_the_adjusted_estimate_equals_one_clustered_regression_with_interactions
         np.column_stack([arm[0] + rng.normal(size=len(arm[0])), rng.random(len(arm[0]))])
         for arm in (one, zero)
     )
-    found = adjusted_rmst(MatchedSample(*one, *zero, 9, sets), Design.of(x1), Design.of(x0))
+    found = adjusted_rmst(MatchedSample(*one, *zero, 9, sets), ModelMatrix.of(x1), ModelMatrix.of(x0))
 
     pseudo = [
         oracles.steps(*arm, 9, w)[0] - 60 * oracles.psi(*arm, 9, w)
@@ -213,7 +213,7 @@ def test_the_adjusted_estimate_equals_one_clustered_regression_with_interactions
 
 def test_a_subject_alone_in_a_category_leaves_the_adjusted_error_ordinary():
     one, zero = paired(1, 200)
-    sample, alone = MatchedSample(*one, *zero, 9), Design.of(np.eye(200, 1))
+    sample, alone = MatchedSample(*one, *zero, 9), ModelMatrix.of(np.eye(200, 1))
     plain = sample.contrast(9, "murray", 0.95)
     assert adjusted_rmst(sample, alone, alone).se == pytest.approx(plain.se, rel=0.05)
 
@@ -234,14 +234,14 @@ def test_intervals_for_several_controls_and_for_the_adjusted_estimate_cover_the_
             rng.exponential(12, 1500),
         )
         time, event = np.minimum(death, loss), death < loss
-        logit, intervals = fit_propensity(Design.of(x), exposed).logit, []
+        logit, intervals = fit_propensity(ModelMatrix.of(x), exposed).logit, []
         for ratio, caliper in ((1, None), (2, None), (3, None), (3, 0.1)):
             pairs = optimal_match(logit[exposed], logit[~exposed], caliper, ratio=ratio)
             ones = np.flatnonzero(exposed)[pairs.exposed[np.diff(pairs.sets, prepend=-1) > 0]]
             zeros = np.flatnonzero(~exposed)[pairs.unexposed]
             sample = MatchedSample(time[ones], event[ones], time[zeros], event[zeros], tau, pairs.sets)
             intervals += [sample.contrast(tau, variance, 0.95) for variance in ("murray", "hosmer")]
-            intervals.append(adjusted_rmst(sample, Design.of(x[ones]), Design.of(x[zeros])))
+            intervals.append(adjusted_rmst(sample, ModelMatrix.of(x[ones]), ModelMatrix.of(x[zeros])))
         covered.append([each.ci_low <= means[0] - means[1] <= each.ci_high for each in intervals])
     coverage = np.mean(covered, axis=0)
     assert ((coverage >= 0.92) & (coverage <= 0.98)).all(), coverage

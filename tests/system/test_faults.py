@@ -11,8 +11,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from rmst_assets import history
-from rmst_assets.refresh.plan import STAGES
+from rmst_assets import Study, history
+from rmst_assets.steps import Plan
 from tests.cleaning import refresh
 from tests.processes import have_ended, wait_for
 from tests.studies import RMST, cohort, contents, rmst_json, write_study, write_table
@@ -46,16 +46,16 @@ def kill(process):
     wait_for(lambda: have_ended(children))
 
 
-def test_a_kill_at_every_stage_loses_nothing_and_needs_no_clean_up(published):
-    root = published.parent / "results/trial"
-    for finished in range(1, len(STAGES) + 1):
+def test_a_kill_at_every_step_loses_nothing_and_needs_no_clean_up(published):
+    root, steps = published.parent / "results/trial", len(Plan(Study.from_file(published)).steps)
+    for finished in range(1, steps + 1):
         process = start(published)
-        for _ in range(finished):  # a line for the start, then one as each stage ends
+        for _ in range(finished):  # a line for the start, then one as each step ends
             assert "Error" not in (line := process.stderr.readline()) and line
         if finished == 2:
             wait_for(lambda: (root / "work/dbt.busy").exists(), every=0.001)
             time.sleep(1)
-        elif finished == len(STAGES):
+        elif finished == steps:
             wait_for(lambda: any((root / "work/draft").glob("*.parquet")), every=0.001)
         else:
             time.sleep(0.05)

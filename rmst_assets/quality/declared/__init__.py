@@ -8,6 +8,7 @@ from rmst_assets.quality.declared.reading import READING
 COHORT_CHECKS: tuple[CheckSpec, ...] = (
     CheckSpec("dbt_tests", "dbt's data tests: no join adds or loses a subject, and attrition adds up."),
     *READING,
+    *MEANING,
     CheckSpec(
         "covariates_complete",
         "No covariate, exposure or outcome is missing more often than allowed.",
@@ -19,13 +20,19 @@ COHORT_CHECKS: tuple[CheckSpec, ...] = (
         "Each arm is followed beyond tau, so the area under its curve is known.",
         asset="cohort_outcomes",
     ),
-    CheckSpec("own_expectations", "The Great Expectations suites that the study file names."),
-    *DRIFT,
-    *MEANING,
     CheckSpec(
         "enough_at_risk",
         "Each arm has at least 10 subjects at risk at tau.",
         blocks=False,
         asset="cohort_outcomes",
     ),
+    CheckSpec("own_expectations", "The Great Expectations suites that the study file names."),
+    *DRIFT,
+)
+MATCHED_ARM_CHECKS = (
+    CheckSpec("matched_tau_within_follow_up", "Each matched arm is followed beyond tau."),
+    CheckSpec(
+        "matched_enough_at_risk", "Each matched arm has at least 10 subjects at risk at tau.", blocks=False
+    ),
+    CheckSpec("matched_any_event", "Some matched subject has an event before tau."),
 )

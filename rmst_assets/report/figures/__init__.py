@@ -2,29 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import import_module
+from pkgutil import iter_modules, resolve_name
 from typing import TYPE_CHECKING
 
-from rmst_assets.report.formats import Result
-
 if TYPE_CHECKING:
+    from rmst_assets.report.parts import FigureSpec
     from rmst_assets.report.summaries import Tables
+    from rmst_assets.result.refresh import Refresh, Sections
+    from rmst_assets.result.sections import MatchedEstimate
     from rmst_assets.study import Study
 
-__all__ = ["NAMES", "Drawing", "draw", "warm_up"]
-
-# Each figure's module, the sections of the result that it needs, and its summary table.
-_FIGURES = {
-    "attrition": ("attrition", ("cohort",), None),
-    "overlap": ("design", (), "score_overlap"),
-    "balance": ("design", (), "balance"),
-    "survival": ("curves", ("estimate",), "survival_curves"),
-    "sensitivity": ("sensitivity", ("estimate", "sensitivity"), "sensitivity_grid"),
-    "estimators": ("forests", ("estimate",), None),
-    "tau_curve": ("curves", ("estimate",), "tau_curve"),
-    "history": ("forests", ("estimate",), None),
-}
-NAMES = tuple(_FIGURES)
+__all__ = ["Drawing", "Material", "draw", "warm_up"]
 
 
 @dataclass(frozen=True)
@@ -38,43 +26,40 @@ class Material:
     """What a figure is drawn from."""
 
     study: "Study"
-    result: Result
+    result: "Sections"
     tables: "Tables"
-    history: Sequence[Result]
+    history: Sequence["Refresh"] = ()
+    """Oldest first, ending with the current refresh."""
 
     @property
     def limit(self) -> int:
         return self.study.report.min_cell_count
 
-
-def can_draw(name: str, result: Result, tables: "Tables") -> bool:
-    _, sections, table = _FIGURES[name]
-    if name == "attrition":
-        return bool((result.get("cohort") or {}).get("attrition"))
-    has_table = table is None or (table in tables and tables[table].num_rows > 0)
-    return has_table and all(result.get(section) for section in sections)
+    @property
+    def estimate(self) -> "MatchedEstimate":
+        assert self.result.estimate, "A figure of the estimate needs that section."
+        return self.result.estimate
 
 
-def draw(
-    name: str, study: "Study", result: Result, tables: "Tables", history: Sequence[Result]
-) -> Drawing | None:
-    """One of `NAMES`, or None where the result so far lacks what it needs."""
-    if not can_draw(name, result, tables):
-        return None
-    from rmst_assets.report.figures.sheet import blank_sheet
+def draw(specs: Sequence["FigureSpec"], material: Material) -> dict[str, Drawing]:
+    """A figure whose function leaves its sheet blank is left out."""
+    from rmst_assets.report.figures.sheet import MARGIN, blank_sheet
 
-    with blank_sheet() as sheet:
-        module = import_module(f"{__name__}.{_FIGURES[name][0]}")
-        getattr(module, name)(sheet, Material(study, result, tables, history))
-        return Drawing(*sheet.render())
+    drawings = {}
+    for spec in specs:
+        with blank_sheet() as sheet:
+            resolve_name(spec.function)(sheet, material)
+            if sheet.y > MARGIN or sheet.figure.axes:
+                drawings[spec.name] = Drawing(*sheet.render())
+    return drawings
 
 
 def warm_up() -> None:
     """Import matplotlib and load its fonts, so that the first figure is as quick as the rest."""
     from rmst_assets.report.figures.sheet import blank_sheet
 
-    for module, _, _ in _FIGURES.values():
-        import_module(f"{__name__}.{module}")
+    for module in iter_modules(__path__):
+        resolve_name(f"{__name__}.{module.name}")
     with blank_sheet() as sheet:
         sheet.heading("τ")
         sheet.note("τ")

@@ -14,6 +14,8 @@ Entries = list[tuple[str, Count]]
 
 def attrition(sheet: Sheet, material: Material) -> None:
     flow = Flow(material.result, material.limit)
+    if not flow.steps:
+        return
     first, *steps = flow.steps
     whole = (MARGIN, RIGHT)
     y = _stage(sheet, whole, sheet.y, first.reason, first.remaining)
@@ -40,7 +42,7 @@ def _entries(sheet: Sheet, left: float, right: float, top: float, entries: Entri
     for index, (label, count) in enumerate(entries):
         size, indent = (SMALL, 0.15) if index else (SIZE, 0)
         room = right - left - 2 * _PAD - indent - lettering.width(str(count), size, bold) - 0.12
-        y += 0.04 * bool(index)
+        y += 0.04 if index else 0
         sheet.text(right - _PAD, y + leading(size) / 2, str(count), size, bold, ha="right")
         y = sheet.lines(left + _PAD + indent, y, lettering.wrap(label, room, size), size)
     return y + _PAD

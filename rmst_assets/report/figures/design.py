@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from rmst_assets.report import formats
 from rmst_assets.report.figures import Material, lettering
 from rmst_assets.report.figures.palette import BLUE, COLOURS, GREY, INK, ORANGE, PALE, PAPER, RULE
 from rmst_assets.report.figures.sheet import MARGIN, RIGHT, SIZE, Sheet, leading, ticks
-from rmst_assets.report.formats import ARMS, Row, is_number
+from rmst_assets.report.formats import ARMS, is_number
 from rmst_assets.report.summaries import histogram
+from rmst_assets.report.table_one import BalanceRow
 from rmst_assets.wording import number
 
 _MOST_ROWS = 50
@@ -21,6 +21,8 @@ _LIMIT: dict[str, Any] = {"color": GREY, "linestyle": (0, (4, 3)), "linewidth": 
 
 def overlap(sheet: Sheet, material: Material) -> None:
     """Mirrored histograms. Bars of a few subjects all have one height, so that none can be read off."""
+    if not material.tables.get("score_overlap"):
+        return
     edges, counts = histogram(material.tables["score_overlap"])
     limit = material.limit
     small = {arm: (n > 0) & (n < limit) for arm, n in counts.items()}
@@ -50,31 +52,32 @@ def overlap(sheet: Sheet, material: Material) -> None:
     axes.grid(axis="y")
 
 
-def _size(row: Row, when: str) -> float:
-    return abs(row[f"smd_{when}"]) if is_number(row[f"smd_{when}"]) else np.nan
+def _size(row: BalanceRow, when: str) -> float:
+    return abs(smd) if is_number(smd := row.smd[when]) else np.nan
 
 
 def balance(sheet: Sheet, material: Material) -> None:
     """The Love plot, with the covariates that differed most before matching at the top."""
-    every, limit = material.tables["balance"].to_pylist(), material.study.balance.max_smd
+    every = [BalanceRow(row) for row in material.tables["balance"].to_pylist()]
+    if not every:
+        return
+    limit = material.study.balance.max_smd
     rows = sorted(every, key=lambda row: -np.nan_to_num(_size(row, "after")))[:_MOST_ROWS]
     rows.sort(key=lambda row: -np.nan_to_num(_size(row, "before")))
     before, after = (np.array([_size(row, when) for row in rows]) for when in ("before", "after"))
-    is_gated = np.array([row["is_gated"] for row in rows])
+    is_gated = np.array([row.is_gated for row in rows])
     fails = is_gated & (after > limit)
 
     size = SIZE if len(rows) <= 20 else 8
-    names = [formats.term(row) + ("" if row["is_gated"] else " †") for row in rows]
+    names = [row.term + ("" if row.is_gated else " †") for row in rows]
     labels = [lettering.wrap(name, 3.3, size, most=3) for name in names]
     left = MARGIN + 0.12 + max(0.5, *(lettering.width(line, size) for lines in labels for line in lines))
     heights = np.array([len(lines) * leading(size) + (0.09 if size == SIZE else 0.035) for lines in labels])
     middles = np.cumsum(heights) - heights / 2
 
-    keys = [
-        ("Before matching", _BEFORE),
-        ("After", _AFTER),
-        *[("After, over the limit", _FAILING)] * int(fails.any()),
-    ]
+    keys = [("Before matching", _BEFORE), ("After", _AFTER)]
+    if fails.any():
+        keys.append(("After, over the limit", _FAILING))
     sheet.legend([*keys, (f"Limit {number(limit)}", _LIMIT)])
     for index, (lines, middle, height) in enumerate(zip(labels, sheet.y + middles, heights, strict=True)):
         if index % 2 == 0:

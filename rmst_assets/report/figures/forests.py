@@ -2,16 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from itertools import groupby
 
 from rmst_assets.report import formats, summaries
 from rmst_assets.report.figures import Material, lettering
 from rmst_assets.report.figures.palette import BLUE, GREY, INK, PAPER
 from rmst_assets.report.figures.sheet import MARGIN, RIGHT, SIZE, SMALL, Sheet, leading, padded, ticks
-from rmst_assets.report.formats import Row, is_number, typeset
+from rmst_assets.report.formats import is_number, typeset
+from rmst_assets.result.sections import MatchedEstimate
 from rmst_assets.wording import number
 
 _MOST_REFRESHES = 15
 _LEFT, _TEXT = 1.95, 2.1
+
+Limits = tuple[float | None, float | None, float | None]
 
 
 @dataclass(frozen=True)
@@ -23,12 +27,12 @@ class _Line:
     is_main: bool = False
 
 
-def _line(label: str, detail: str, row: Row, decimals: int, is_main: bool = False) -> _Line:
-    limits = (row["estimate"], row["ci_low"], row["ci_high"])
+def _line(label: str, detail: str, limits: Limits, decimals: int, is_main: bool) -> _Line:
     if not is_number(limits[0]):
         return _Line(label, detail, "not computed", ())
     text = typeset(formats.with_interval(*limits, decimals))
-    return _Line(label, detail, text, limits if all(map(is_number, limits)) else limits[:1], is_main)
+    known = tuple(value for value in limits if is_number(value))
+    return _Line(label, detail, text, known if len(known) == 3 else known[:1], is_main)
 
 
 def _difference_ticks(low: float, high: float, room: float) -> tuple[list[float], list[str]]:
@@ -92,53 +96,59 @@ def _forest(sheet: Sheet, lines: list[_Line], label: str, is_ratio: bool = False
 
 
 def estimators(sheet: Sheet, material: Material) -> None:
-    estimate, rows = material.result["estimate"], summaries.estimators(material.result)
-    interval = f"{formats.level(estimate['confidence'])} CI"
-    differences = [
-        _line(
-            row["estimator"].replace(" (primary)", ""),
-            row["estimand"],
-            row,
-            formats.precision(estimate),
-            not i,
+    """A panel for each measure, since each has its own scale."""
+    estimate = material.estimate
+    interval = f"{formats.level(estimate.confidence)} CI"
+    for measure, rows in groupby(summaries.estimators(material.result), key=lambda row: row.measure):
+        lines = [
+            _line(
+                row.title.removesuffix(" (primary)"),
+                row.estimand,
+                (row.value, row.ci_low, row.ci_high),
+                summaries.decimals(row, formats.precision(estimate)),
+                row.method == "matched",
+            )
+            for row in rows
+        ]
+        name, is_ratio = summaries.measure(measure), measure.endswith("ratio")
+        if not any(line.limits for line in lines):
+            sheet.note(f"The {name} ({', '.join(line.label for line in lines)}) was not computed.")
+            continue
+        span = (
+            "over all follow-up"
+            if measure == summaries.HAZARD_RATIO
+            else f"up to {formats.horizon(estimate)}"
         )
-        for i, row in enumerate(rows)
-        if row["measure"] != summaries.HAZARD_RATIO
-    ]
-    sheet.heading(f"RMST difference up to {formats.horizon(estimate)} ({interval})")
-    _forest(sheet, differences, f"Exposed minus unexposed ({estimate['unit']})")
-    cox = rows[-1]
-    if cox["measure"] == summaries.HAZARD_RATIO and cox["note"]:
-        sheet.note("The hazard ratio (IPTW Cox) was not computed.")
-    elif cox["measure"] == summaries.HAZARD_RATIO:
-        sheet.y += 0.12
-        sheet.heading(f"Hazard ratio over all follow-up ({interval})")
-        line = _line(cox["estimator"], cox["estimand"], cox, max(2, formats.decimals_for(cox["se"], 1)))
-        _forest(sheet, [line], "Exposed over unexposed (log scale)", is_ratio=True)
+        unit = f" ({estimate.unit})" if measure == summaries.DIFFERENCE else ""
+        sheet.y += 0 if unit else 0.12
+        sheet.heading(f"{name[0].upper()}{name[1:]} {span} ({interval})")
+        axis = "Exposed over unexposed (log scale)" if is_ratio else f"Exposed minus unexposed{unit}"
+        _forest(sheet, lines, axis, is_ratio)
+
+
+def _refresh(label: str, then: MatchedEstimate, now: MatchedEstimate, is_main: bool = False) -> _Line:
+    if (then.tau, then.unit) != (now.tau, now.unit):
+        return _Line(label, f"τ = {formats.horizon(then)}", "another horizon", ())
+    details = [then.estimand] if then.estimand != now.estimand else []
+    if then.confidence != now.confidence:
+        details.append(f"{formats.level(then.confidence)} CI")
+    limits = then.difference, then.ci_low, then.ci_high
+    return _line(label, "; ".join(details), limits, formats.precision(now), is_main)
 
 
 def history(sheet: Sheet, material: Material) -> None:
     """Only estimates with today's tau and unit share the axis. The others keep their row."""
-    estimate = material.result["estimate"]
-    rows = summaries.refreshes(material.result, material.history)
-    lines = []
-    for row in rows[-_MOST_REFRESHES:]:
-        is_current = row is rows[-1]
-        label = formats.moment(row["time"]) if row["time"] else f"Refresh {row['refresh']}"
-        label = "This refresh" if is_current else label
-        if row["tau"] is None:
-            lines.append(_Line(label, "", row["status"], ()))
-        elif (row["tau"], row["unit"]) != (estimate["tau"], estimate["unit"]):
-            lines.append(_Line(label, f"τ = {formats.horizon(row)}", "another horizon", ()))
-        else:
-            details = [row["estimand"]] if row["estimand"] != estimate["estimand"] else []
-            if row["confidence"] != estimate["confidence"]:
-                details.append(f"{formats.level(row['confidence'])} CI")
-            lines.append(_line(label, "; ".join(details), row, formats.precision(estimate), is_current))
+    estimate, lines = material.estimate, []
+    for past in material.history[-_MOST_REFRESHES:-1]:
+        label = formats.moment(past.provenance.time)
+        lines.append(
+            _refresh(label, past.estimate, estimate) if past.estimate else _Line(label, "", past.status, ())
+        )
+    lines.append(_refresh("This refresh", estimate, estimate, is_main=True))
     sheet.heading(
-        f"RMST difference up to {formats.horizon(estimate)} ({formats.level(estimate['confidence'])} CI)"
+        f"RMST difference up to {formats.horizon(estimate)} ({formats.level(estimate.confidence)} CI)"
     )
-    _forest(sheet, lines, f"Exposed minus unexposed ({estimate['unit']})")
-    if len(rows) > len(lines):
-        sheet.note(f"The latest {len(lines)} of {len(rows):,} refreshes.")
+    _forest(sheet, lines, f"Exposed minus unexposed ({estimate.unit})")
+    if len(material.history) > len(lines):
+        sheet.note(f"The latest {len(lines)} of {len(material.history):,} refreshes.")
     sheet.estimand(estimate, material.limit)

@@ -37,24 +37,25 @@ def zero_curve(e_value: float, top: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def sensitivity(sheet: Sheet, material: Material) -> None:
-    estimate, found = material.result["estimate"], material.result["sensitivity"]
+    estimate, found = material.estimate, material.result.sensitivity
+    assert found
     table = material.tables["sensitivity_grid"]
     xs, x_index = np.unique(column(table, "rr_au"), return_inverse=True)
     ys, y_index = np.unique(column(table, "mr_uz"), return_inverse=True)
     bounds = np.zeros((len(ys), len(xs)))
     bounds[y_index, x_index] = column(table, "att_bound")
-    top, sign = xs[-1], -1 if found["direction"] == "negative" else 1
+    top, sign = xs[-1], -1 if found.direction == "negative" else 1
 
-    of_interval = None if formats.includes_zero(estimate) else found["e_value_ci"]
+    of_interval = None if formats.includes_zero(estimate) else found.e_value_ci
     marked = [
-        (f"{label} {formats.e_value(value)}{' (off the grid)' * int(value >= top)}", style, value)
+        (f"{label} {formats.e_value(value)}{' (off the grid)' if value >= top else ''}", style, value)
         for label, style, value in (
-            ("Bound is zero; E-value", _POINT, found["e_value"]),
+            ("Bound is zero; E-value", _POINT, found.e_value),
             ("Ratio’s interval reaches 1; E-value", _LIMIT, of_interval),
         )
         if value is not None and value > 1
     ]
-    sheet.heading(f"{'Lower' if sign > 0 else 'Upper'} bound on the RMST difference ({estimate['unit']})")
+    sheet.heading(f"{'Lower' if sign > 0 else 'Upper'} bound on the RMST difference ({estimate.unit})")
     if marked:
         sheet.legend([(label, style) for label, style, _ in marked])
 

@@ -24,8 +24,9 @@ from PIL import Image
 
 from rmst_assets.report.figures import lettering
 from rmst_assets.report.figures.palette import GREY, INK, RULE
-from rmst_assets.report.formats import Result, typeset
+from rmst_assets.report.formats import typeset
 from rmst_assets.report.privacy import Count
+from rmst_assets.result.sections import MatchedEstimate
 from rmst_assets.wording import number
 
 WIDTH, MARGIN = 6.4, 0.1
@@ -115,11 +116,11 @@ class Sheet:
         wrapped = lettering.wrap(text, RIGHT - MARGIN, SMALL)
         self.y = self.lines(MARGIN, self.y + 0.04, wrapped, SMALL, color=GREY)
 
-    def estimand(self, estimate: Result, limit: int) -> None:
+    def estimand(self, estimate: MatchedEstimate, limit: int) -> None:
         """A figure travels without its report, so it says itself to whom it applies."""
-        lost = Count.of(estimate["unmatched_exposed"], limit)
+        lost = Count.of(estimate.unmatched_exposed, limit)
         whom = lost.with_noun("exposed subject") if lost else "no exposed subject"
-        self.note(f"Estimand: {estimate['estimand']}; matching dropped {whom}.")
+        self.note(f"Estimand: {estimate.estimand}; matching dropped {whom}.")
 
     def legend(self, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
         """Keys in rows. A style with `facecolor` is a swatch, and any other a line or a marker."""

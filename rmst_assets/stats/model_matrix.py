@@ -43,7 +43,7 @@ class Term:
         return Term(values, codes, self.width * other.width)
 
 
-class Design:
+class ModelMatrix:
     """An intercept, then each term's columns. Numeric columns are centred at `centres`."""
 
     def __init__(self, terms: Sequence[Term], size: int) -> None:
@@ -75,10 +75,10 @@ class Design:
             raise ValueError("covariates must have shape (subjects, covariates)")
         return cls([Term(finite(column, "covariates")) for column in array.T], len(array))
 
-    def take(self, rows: np.ndarray | slice) -> "Design":
+    def take(self, rows: np.ndarray | slice) -> "ModelMatrix":
         """The design of the subjects at the positions `rows`."""
         size = len(range(self.size)[rows]) if isinstance(rows, slice) else len(rows)
-        return Design([term.take(rows) for term in self.terms], size)
+        return ModelMatrix([term.take(rows) for term in self.terms], size)
 
     def dot(self, coefficients: np.ndarray) -> np.ndarray:
         """Xβ. Equal rows give equal bits, which BLAS does not promise and tied scores rely on."""

@@ -1,0 +1,54 @@
+"""From a population and the study's settings to a matched design. Nothing here sees an outcome."""
+
+from functools import cached_property
+
+import pyarrow as pa
+
+from rmst_assets.analysis.balancing import Balancing
+from rmst_assets.analysis.inputs import MatchedSets, Population
+from rmst_assets.analysis.pairing import Pairing, pair
+from rmst_assets.analysis.scoring import Scoring, score
+from rmst_assets.study import Study
+
+
+class Design:
+    """Each part is worked out when it is first asked for, and raises `DesignError` where it cannot be."""
+
+    def __init__(self, population: Population, study: Study) -> None:
+        self.population, self.study = population, study
+
+    @cached_property
+    def scoring(self) -> Scoring:
+        return score(self.study, self.population)
+
+    @cached_property
+    def scores(self) -> pa.Table:
+        return self.scoring.scores
+
+    @cached_property
+    def pairing(self) -> Pairing:
+        return pair(self.study, self.population, self.scores)
+
+    @cached_property
+    def pairs(self) -> pa.Table:
+        return self.pairing.pairs
+
+    @cached_property
+    def sets(self) -> MatchedSets:
+        return MatchedSets.of(self.pairs)
+
+    @cached_property
+    def balancing(self) -> Balancing:
+        return Balancing(self.population, self.sets, self.study.balance.max_smd)
+
+
+def design(
+    population: Population, study: Study, *, scores: pa.Table | None = None, pairs: pa.Table | None = None
+) -> Design:
+    """The design that the study asks for. Scores or pairs that are given are not worked out again."""
+    found = Design(population, study)
+    if scores is not None:
+        found.scores = scores
+    if pairs is not None:
+        found.pairs = pairs
+    return found

@@ -1,0 +1,254 @@
+"""The sections of a result. A field that a release adds needs a default, since older results lack it."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, JsonValue
+
+Arm = Literal["exposed", "unexposed"]
+ARMS: tuple[Arm, Arm] = ("exposed", "unexposed")
+# JSON has no NaN, so a figure that is undefined is None.
+Figure = Annotated[float | None, AfterValidator(lambda x: x if x is None or math.isfinite(x) else None)]
+
+
+class Section(BaseModel):
+    """A field that was never set is left out of `result.json`."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Source(Section):
+    location: str
+    rows: int
+    guesses: dict[str, JsonValue]
+
+
+class Exclusion(Section):
+    reason: str
+    excluded: int
+    remaining: int
+
+
+class Cohort(Section):
+    subjects: int
+    exposed: int
+    events: int
+    attrition: list[Exclusion]
+    missing: dict[str, float]
+    t_max: dict[Arm, float | None]
+
+
+class Propensity(Section):
+    coefficients: dict[str, float]
+    terms: int
+    scored: int
+    set_aside_unexposed: int
+    set_aside_exposed: int
+    dropped_terms: list[str]
+    overlap_share: float
+
+
+class Matching(Section):
+    pairs: int
+    matched_exposed: int
+    unmatched_exposed: int
+    short_sets: int | None = None
+    total_distance: float
+    max_distance: float
+    caliper_width: float | None
+    caliper: float | None
+    exact: list[str]
+    ratio: int
+    scale: str
+    seed: int
+    estimand: str
+
+
+class DroppedDifference(Section):
+    """The SMD is that of the dropped exposed subjects minus that of the kept ones."""
+
+    covariate: str
+    level: str | None
+    is_date: bool = False
+    mean_kept: Figure
+    mean_dropped: Figure
+    smd: Figure
+
+
+class DroppedExposed(Section):
+    subjects: int
+    differences: list[DroppedDifference]
+
+
+class Remedy(Section):
+    description: str
+    yaml: str
+    """A line per section. Each is whole, since a study file may hold a key only once."""
+    pairs: int
+    unmatched_exposed: int
+    max_abs_smd: float
+
+
+class Balance(Section):
+    max_abs_smd: Figure
+    max_abs_smd_before: Figure
+    max_smd: float
+    failing: list[str]
+    dropped_exposed: DroppedExposed | None
+    remedies: list[Remedy]
+    remedies_tried: int
+
+
+class Interval(Section):
+    difference: float
+    se: float
+    ci_low: float
+    ci_high: float
+
+
+class MatchedEstimate(Interval):
+    """The primary estimate: the RMST of the matched exposed minus that of their controls."""
+
+    estimand: str
+    population: str
+    unit: str
+    confidence: float
+    variance: str
+    tau: float
+    rmst_exposed: float
+    rmst_unexposed: float
+    se_exposed: float
+    se_unexposed: float
+    p_value: Figure
+    ratio: Figure
+    ratio_ci_low: Figure
+    ratio_ci_high: Figure
+    time_lost_ratio: Figure
+    time_lost_ratio_ci_low: Figure
+    time_lost_ratio_ci_high: Figure
+    events_exposed: int
+    events_unexposed: int
+    unmatched_exposed: int
+
+    def rmst(self, arm: Arm) -> float:
+        return self.rmst_exposed if arm == "exposed" else self.rmst_unexposed
+
+    def events(self, arm: Arm) -> int:
+        return self.events_exposed if arm == "exposed" else self.events_unexposed
+
+
+class Ties(Section):
+    seeds: int
+    low: float
+    high: float
+    sd: float
+    sd_over_se: Figure
+
+
+class Sensitivity(Section):
+    e_value: Figure
+    e_value_ci: Figure
+    direction: Literal["positive", "negative"]
+    max: float
+    bound_at_1_5: float
+
+
+class Comparator(Section):
+    estimate: Figure
+    se: Figure
+    ci_low: Figure
+    ci_high: Figure
+    estimand: str
+    caution: str | None = None
+
+
+class Comparators(Section):
+    iptw_rmst: Comparator | None
+    rmst_regression: Comparator | None
+    iptw_cox: Comparator | None
+    reasons: dict[str, str]
+
+
+class Estimate(Section):
+    """One estimate, whatever its method, outcome and subgroup. For a ratio, `se` is that of its logarithm."""
+
+    outcome: str | None = None
+    """None for the primary outcome."""
+    subgroup: str | None = None
+    level: str | None = None
+    method: str
+    title: str
+    """The method as the report names it."""
+    measure: str = "rmst_difference"
+    estimand: str
+    value: Figure = None
+    se: Figure = None
+    ci_low: Figure = None
+    ci_high: Figure = None
+    note: str | None = None
+    """Why there is no value, or why it should not be quoted."""
+
+    def model_post_init(self, context: object) -> None:
+        # Every row has every column in `result.json`.
+        self.model_fields_set.update(type(self).model_fields)
+
+    @classmethod
+    def of(
+        cls, found: Interval | None, method: str, title: str, estimand: str, *, otherwise: str | None = None
+    ) -> "Estimate":
+        """The row for a difference in RMST. `otherwise` says why there is none."""
+        return cls(
+            method=method,
+            title=title,
+            estimand=estimand,
+            value=found.difference if found else None,
+            se=found.se if found else None,
+            ci_low=found.ci_low if found else None,
+            ci_high=found.ci_high if found else None,
+            note=None if found else otherwise,
+        )
+
+
+class Verdict(Section):
+    """A check as the result shows it."""
+
+    name: str
+    passed: bool
+    severity: Literal["error", "warn"]
+    message: str
+    report_message: str
+    """The message with small counts hidden."""
+    acknowledged: bool = False
+
+    @property
+    def blocks(self) -> bool:
+        return not self.passed and self.severity == "error"
+
+
+class Turnover(Section):
+    """Counts since the last published cohort. One that cannot be told is None."""
+
+    subjects_added: int | None
+    subjects_lost: int
+    new_events: int | None
+    events_lost: int | None
+    follow_up_shrunk: int | None
+
+
+class Changes(Turnover):
+    since: str
+    study_changed: bool
+    pairs_kept: int | None
+    pairs_before: int | None
+    difference_before: float | None
+    difference_change: float | None
+
+
+class Provenance(Section):
+    fingerprint: str
+    study_hash: str
+    sources: dict[str, str]
+    code_version: str
+    packages: dict[str, str]
+    run_id: str
+    time: str
