@@ -15,6 +15,7 @@ from markupsafe import Markup
 
 from rmst_assets.report import contents, figures, formats, sentences, summaries
 from rmst_assets.report.figures import Drawing, Material
+from rmst_assets.report.labels import capital
 from rmst_assets.report.methods import event, exposure
 from rmst_assets.report.parts import FigureSpec, PartSpec, remarks
 from rmst_assets.report.spreadsheet import write_csv
@@ -65,6 +66,7 @@ def write_report(
         remarks=[text for _, text in remarks(parts, study, result, shown.limit)],
         more_methods=[text for part in parts if part.methods for text in part.methods(study, result)],
         tables=tables,
+        labels=material.labels,
         shown=shown,
         flow=shown.flow,
         limit=shown.limit,
@@ -121,5 +123,5 @@ def _template() -> jinja2.Template:
         "blocks": _blocks,
     }
     environment.globals.update(helpers)
-    environment.filters.update(typeset=formats.typeset, number=number, with_code=_with_code)
+    environment.filters.update(typeset=formats.typeset, number=number, capital=capital, with_code=_with_code)
     return environment.get_template("report.html")

@@ -181,7 +181,7 @@ STEP = Step(
     "2_cohort",
     assets=_assets,
     work=_work,
-    settings=("tau", "drift"),
+    settings=("tau", "drift", "title", "labels"),
     checks=COHORT_CHECKS,
     tables=(_TABLE,),
     figures=(FigureSpec("attrition", "rmst_assets.report.figures.attrition:attrition", needs="cohort"),),

@@ -53,6 +53,8 @@ class Study(s.Section):
     drift: s.Drift = Field(default_factory=s.Drift)
     expectations: s.Names = Field((), description="Your own Great Expectations suites, as JSON or YAML.")
     acknowledge: s.Names = Field((), description="Warnings that you have looked into, by their check's name.")
+    title: s.Label | None = Field(None, description="The report's heading. Without it, the name is.")
+    labels: s.Labels = Field(default_factory=s.Labels)
     report: s.Report = Field(default_factory=s.Report)
     sensor: s.Sensor = Field(default_factory=s.Sensor)
     schedule: s.Name | None = Field(None, description="A cron expression for regular refreshes.")

@@ -59,6 +59,7 @@ def _as_prefix(prefix: str) -> str:
 
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Label = Annotated[Name, Field(max_length=200), AfterValidator(lambda text: " ".join(text.split()))]
 Names = Annotated[tuple[Name, ...], BeforeValidator(as_list)]
 Values = Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(as_list)]
 Prefixes = Annotated[
@@ -305,6 +306,20 @@ class Sensor(Section):
     enabled: bool = Field(True, description="Whether the sensor starts switched on.")
     interval_seconds: int = Field(10, ge=1, description="How often it looks.")
     settle_seconds: float = Field(10, ge=0, description="How long a file must rest before it is read.")
+
+
+class Labels(Section):
+    """Readable names for the report. They change only the wording."""
+
+    exposed: Label | None = Field(None, description="The exposed, in the plural, such as smokers.")
+    unexposed: Label | None = Field(None, description="The unexposed, in the plural, such as non-smokers.")
+    outcome: Label | None = Field(None, description="The event, in words that can follow 'free of'.")
+    competing: Label | None = Field(None, description="The competing event, such as death.")
+    other_outcomes: dict[Name, Label] = Field({}, description="Other outcomes, each with its label.")
+    columns: dict[Name, Label] = Field({}, description="Columns, each with its label.")
+    levels: dict[Name, dict[Name, Label]] = Field(
+        {}, description="For each column, its levels with their labels, in the order in which to show them."
+    )
 
 
 class Report(Section):

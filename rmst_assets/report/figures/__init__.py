@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pkgutil import iter_modules, resolve_name
 from typing import TYPE_CHECKING
 
+from rmst_assets.report.labels import Labels
+
 if TYPE_CHECKING:
     from rmst_assets.report.parts import FigureSpec
     from rmst_assets.report.summaries import Tables
@@ -34,6 +36,10 @@ class Material:
     @property
     def limit(self) -> int:
         return self.study.report.min_cell_count
+
+    @property
+    def labels(self) -> Labels:
+        return Labels(self.study)
 
     @property
     def estimate(self) -> "MatchedEstimate":

@@ -1,0 +1,61 @@
+"""The readable names that a study file gives under `title` and `labels`, or else the names in the data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from rmst_assets.result.sections import Arm
+    from rmst_assets.study import Study
+
+T = TypeVar("T")
+
+
+class Labels:
+    """A figure has these as `material.labels`, and a template as `labels`. They are users' text."""
+
+    def __init__(self, study: Study | None = None) -> None:
+        self._given = study.labels if study else None
+
+    def column(self, name: str) -> str:
+        return (self._given and _find(self._given.columns, name)) or name
+
+    def levels(self, column: str) -> Mapping[str, str]:
+        """The levels that have a label, in the study file's order."""
+        return (self._given and _find(self._given.levels, column)) or {}
+
+    def level(self, column: str, level: str) -> str:
+        return _find(self.levels(column), level) or level
+
+    def term(self, column: str, level: str | None) -> str:
+        """A column, with its level where it has one: "Sex: female"."""
+        return self.column(column) if level is None else f"{self.column(column)}: {self.level(column, level)}"
+
+    def arm(self, arm: Arm) -> str:
+        """A plural, such as "smokers", or else "exposed". Either can follow "the"."""
+        return (self._given and getattr(self._given, arm)) or arm
+
+    def outcome(self, name: str | None = None) -> str:
+        """Words that can follow "free of". With no `name`, they are the primary outcome's."""
+        if name is None:
+            return (self._given and self._given.outcome) or "the event"
+        return (self._given and _find(self._given.other_outcomes, name)) or name
+
+    def competing(self) -> str:
+        return (self._given and self._given.competing) or "the competing event"
+
+
+def capital(text: str) -> str:
+    """For the start of a line. Unlike `str.capitalize`, it leaves "ACE inhibitors" and "eGFR" alone."""
+    return text if text[1:2].isupper() else text[:1].upper() + text[1:]
+
+
+def key(name: str) -> str:
+    """Names are compared as the cleaning compares them: without case, and 1.0 as 1."""
+    whole, _, decimals = name.strip().partition(".")
+    return whole if whole.lstrip("-").isdigit() and not decimals.strip("0") else name.strip().casefold()
+
+
+def _find(labels: Mapping[str, T], name: str) -> T | None:
+    return labels.get(name) or next((label for each, label in labels.items() if key(each) == key(name)), None)
