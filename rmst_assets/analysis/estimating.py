@@ -33,7 +33,8 @@ class Estimates:
     def sample(self) -> MatchedSample:
         sets, time, event = self.design.sets, self.follow_up.time, self.follow_up.event
         arms = time[sets.exposed], event[sets.exposed], time[sets.controls], event[sets.controls]
-        return MatchedSample(*arms, self.study.tau, None if sets.weights is None else sets.sets)
+        clusters = self.design.population.clusters(np.append(sets.exposed, sets.controls))
+        return MatchedSample(*arms, self.study.tau, None if sets.weights is None else sets.sets, clusters)
 
     @cached_property
     def matched(self) -> MatchedEstimate:

@@ -52,6 +52,8 @@ class Population:
     exposed: np.ndarray
     covariates: tuple[Covariate, ...]
     exact: tuple[Covariate, ...] = ()
+    cluster: Covariate | None = None
+    """Categorical. The design never reads it."""
 
     @classmethod
     def of(cls, exposed: np.ndarray, columns: Mapping[str, np.ndarray]) -> "Population":
@@ -65,6 +67,10 @@ class Population:
                 covariates.append(Covariate(name, codes.astype(np.int32), tuple(map(str, levels))))
         ids = pa.array(np.arange(len(exposed))).cast(pa.string())
         return cls(pa.chunked_array([ids]), exposed, tuple(covariates))
+
+    def clusters(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray | None:
+        """These subjects' clusters, as codes from 0. Those who have none count as one, which is the cautious way."""
+        return None if self.cluster is None else self.cluster.values[rows].astype(np.intp) + 1
 
     @property
     def only_exact(self) -> tuple[Covariate, ...]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rmst_assets.stats.arrays import NotEstimableError, inner
-from rmst_assets.stats.intervals import NormalEstimate, interval
+from rmst_assets.stats.intervals import NormalEstimate
 from rmst_assets.stats.kaplan_meier import Curve
 from rmst_assets.stats.model_matrix import ModelMatrix, independent_columns, inverse, solve
 from rmst_assets.stats.rmst import MatchedSample
@@ -36,8 +36,8 @@ def adjusted_rmst(
     zero = _fit_at(means, unexposed, sample.unexposed, sample)
     # The means are estimates too, which matters where the effect varies with the covariates.
     effects = exposed.dot(one.coefficients - zero.coefficients)
-    errors = one.errors - sample.by_set(zero.errors) + (effects - effects.mean()) / sample.size
-    return interval(one.mean - zero.mean, inner(errors, errors), confidence)
+    variance = sample.variance(one.errors + (effects - effects.mean()) / sample.size, zero.errors)
+    return sample.interval(one.mean - zero.mean, variance, confidence)
 
 
 def _fit_at(means: np.ndarray, design: ModelMatrix, curve: Curve, sample: MatchedSample) -> _Fit:

@@ -1,4 +1,4 @@
-"""Normal confidence intervals, on an estimate's own scale or on the log scale."""
+"""Confidence intervals, on an estimate's own scale or on the log scale. With `freedom`, they use Student's t."""
 
 import math
 from dataclasses import dataclass
@@ -15,25 +15,44 @@ class NormalEstimate:
     ci_high: float
 
 
-def interval(estimate: float, variance: float, confidence: float) -> NormalEstimate:
+def critical_value(confidence: float, freedom: float | None = None) -> float:
+    """How many standard errors an interval reaches on each side."""
     if not 0 < confidence < 1:
         raise ValueError("confidence must be between 0 and 1, such as 0.95")
+    if freedom is None:
+        return -NormalDist().inv_cdf((1 - confidence) / 2)
+    from scipy.special import stdtrit
+
+    return -float(stdtrit(freedom, (1 - confidence) / 2))
+
+
+def interval(
+    estimate: float, variance: float, confidence: float, freedom: float | None = None
+) -> NormalEstimate:
     se = math.sqrt(max(variance, 0.0))
-    margin = -NormalDist().inv_cdf((1 - confidence) / 2) * se
+    margin = critical_value(confidence, freedom) * se
     return NormalEstimate(float(estimate), se, float(estimate - margin), float(estimate + margin))
 
 
-def ratio_interval(log_ratio: float, variance: float, confidence: float) -> NormalEstimate:
-    logs = interval(log_ratio, variance, confidence)
+def ratio_interval(
+    log_ratio: float, variance: float, confidence: float, freedom: float | None = None
+) -> NormalEstimate:
+    logs = interval(log_ratio, variance, confidence, freedom)
     ratio, low, high = (
         math.exp(value) if value < 700 else math.inf for value in (logs.estimate, logs.ci_low, logs.ci_high)
     )
     return NormalEstimate(ratio, logs.se, low, high)
 
 
-def p_value(found: NormalEstimate) -> float:
+def p_value(found: NormalEstimate, freedom: float | None = None) -> float:
     """Two-sided, against 0. NaN where the standard error is 0."""
-    return math.erfc(abs(found.estimate) / found.se / math.sqrt(2)) if found.se else math.nan
+    if not found.se:
+        return math.nan
+    if freedom is None:
+        return math.erfc(abs(found.estimate) / found.se / math.sqrt(2))
+    from scipy.special import stdtr
+
+    return 2 * float(stdtr(freedom, -abs(found.estimate) / found.se))
 
 
 def chi_squared_tail(statistic: float, freedom: int) -> float:

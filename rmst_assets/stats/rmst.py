@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmst_assets.stats.arrays import follow_up, inner, merge_near_ties, positive, require_shape
+from rmst_assets.stats.clusters import TwoWay, degrees_of_freedom
 from rmst_assets.stats.intervals import NormalEstimate, interval, p_value, ratio_interval
 from rmst_assets.stats.kaplan_meier import Curve
 
@@ -74,7 +75,10 @@ def paired_rmst(
 
 
 class MatchedSample:
-    """Both arms' curves, fitted once for any horizon up to tau. Near ties must already be merged."""
+    """Both arms' curves, fitted once for any horizon up to tau. Near ties must already be merged.
+
+    `clusters` has a code from 0 for each exposed subject, and then for each control.
+    """
 
     def __init__(
         self,
@@ -84,6 +88,7 @@ class MatchedSample:
         event0: ArrayLike,
         tau: float,
         sets: ArrayLike | None = None,
+        clusters: np.ndarray | None = None,
     ) -> None:
         exposed, controls = follow_up(time1, event1, "1"), follow_up(time0, event0, "0")
         self.tau, self.size = positive(tau, "tau"), len(exposed[0])
@@ -95,6 +100,31 @@ class MatchedSample:
             weights = _control_weights(self._sets, self.size, len(controls[0]))
         self.exposed = Curve.fit(*exposed, self.tau, "exposed")
         self.unexposed = Curve.fit(*controls, self.tau, "unexposed", weights)
+        self.clusters = clusters
+        self.freedom: int | None = None
+        """The degrees of freedom of every interval. None where there are no clusters, and intervals are normal."""
+        self._two_way: TwoWay | None = None
+        if clusters is not None:
+            own = np.arange(self.size)
+            self.freedom = degrees_of_freedom(clusters[: self.size], clusters[self.size :])
+            self._two_way = TwoWay(clusters, np.append(own, own if self._sets is None else self._sets))
+
+    def variance(self, psi_exposed: np.ndarray, psi_unexposed: np.ndarray) -> float:
+        """The variance of a figure of the exposed minus a figure of their controls.
+
+        Each array has a subject's weighted influence on their own arm's figure: the subtraction happens here.
+        For the logarithm of a ratio, divide each array by its arm's figure.
+        """
+        if self._two_way:
+            return self._two_way.variance(np.append(psi_exposed, -psi_unexposed))
+        errors = psi_exposed - self.by_set(psi_unexposed)
+        return inner(errors, errors)
+
+    def interval(self, value: float, variance: float, confidence: float) -> NormalEstimate:
+        return interval(value, variance, confidence, self.freedom)
+
+    def ratio_interval(self, log_ratio: float, variance: float, confidence: float) -> NormalEstimate:
+        return ratio_interval(log_ratio, variance, confidence, self.freedom)
 
     def by_set(self, controls: np.ndarray) -> np.ndarray:
         """Sums a value per control within each matched set."""
@@ -103,6 +133,8 @@ class MatchedSample:
     def contrast(self, horizon: float, variance: Variance, confidence: float) -> MatchedRmst:
         if variance not in ("murray", "hosmer"):
             raise ValueError("variance must be 'murray' or 'hosmer'")
+        if variance == "hosmer" and self._two_way:
+            raise ValueError("Hosmer's variance cannot allow for clusters")
         horizon = float(horizon)
         psi1, each_psi0 = self.exposed.influence(horizon), self.unexposed.influence(horizon)
         psi0 = self.by_set(each_psi0)
@@ -113,26 +145,31 @@ class MatchedSample:
             var1 = _hosmer(self.exposed, horizon)
             var0 = max(_hosmer(self.unexposed, horizon) + within_sets, 0.0)
 
+        def variance_over(top: float, bottom: float) -> float:
+            """That of the difference, once each arm's RMST is divided by its own number."""
+            if self._two_way:
+                return self.variance(psi1 / top, each_psi0 / bottom)
+            return var1 / top**2 + var0 / bottom**2 - 2 * covariance / (top * bottom)
+
         def ratio_of(top: float, bottom: float) -> NormalEstimate:
             if top <= 0 or bottom <= 0:
                 return NormalEstimate(0.0 if bottom > 0 else math.nan, math.nan, math.nan, math.nan)
-            log_variance = var1 / top**2 + var0 / bottom**2 - 2 * covariance / (top * bottom)
-            return ratio_interval(math.log(top / bottom), log_variance, confidence)
+            return self.ratio_interval(math.log(top / bottom), variance_over(top, bottom), confidence)
 
         rmst1, rmst0 = self.exposed.rmst(horizon), self.unexposed.rmst(horizon)
-        difference = interval(rmst1 - rmst0, var1 + var0 - 2 * covariance, confidence)
+        difference = self.interval(rmst1 - rmst0, variance_over(1, 1), confidence)
         ratio, lost = ratio_of(rmst1, rmst0), ratio_of(horizon - rmst1, horizon - rmst0)
         return MatchedRmst(
             tau=horizon,
             rmst_exposed=rmst1,
             rmst_unexposed=rmst0,
-            se_exposed=math.sqrt(var1),
-            se_unexposed=math.sqrt(var0),
+            se_exposed=math.sqrt(variance_over(1, math.inf)),
+            se_unexposed=math.sqrt(variance_over(math.inf, 1)),
             difference=difference.estimate,
             se=difference.se,
             ci_low=difference.ci_low,
             ci_high=difference.ci_high,
-            p_value=p_value(difference),
+            p_value=p_value(difference, self.freedom),
             ratio=ratio.estimate,
             ratio_ci_low=ratio.ci_low,
             ratio_ci_high=ratio.ci_high,
