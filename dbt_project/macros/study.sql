@@ -9,10 +9,13 @@
         {% set spelled = {'relation': 'subjects', 'decimal': '.', 'na_values': [], 'date_formats': []} %}
         {{ return({
             'joined': ['joined_1'],
+            'events': ['events'],
             'columns': [
                 dict(spelled, alias='exposure_value', role='exposure', kind='text', other_meaning='other'),
                 dict(spelled, alias='start_date', role='start', kind='date'),
                 dict(spelled, alias='include_1', role='include', kind='number'),
+                dict(spelled, alias='event_date', role='events_date', kind='date', relation='events'),
+                dict(spelled, alias='other_1_time', role='time', kind='number', is_other=true),
             ],
             'required': ['x1'],
             'outcomes': [{'number': 1, 'start': ['start_date']}],

@@ -85,8 +85,11 @@ class FollowUp:
 
     time: np.ndarray
     event: np.ndarray
+    """Flags the event of either cause, where one competes."""
     at_study_end: np.ndarray | None = None
     """Flags those whose follow-up was stopped by `study_end`, where that is known."""
+    competing: np.ndarray | None = None
+    """Flags those of the events that are competing ones."""
 
 
 def settings(**keys: Any) -> Study:

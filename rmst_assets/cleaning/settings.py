@@ -4,16 +4,17 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import date
+from functools import cached_property
 
 from duckdb import DuckDBPyConnection
 
 from rmst_assets.errors import StudyError
 from rmst_assets.sources.landed import LandedTable
 from rmst_assets.study import ColumnUse, Study, column_uses
-from rmst_assets.study.sections import DAYS_PER_UNIT, Events, Rule
+from rmst_assets.study.columns import other_uses
+from rmst_assets.study.sections import DAYS_PER_UNIT, EVENT_WORDS, Events, Outcome, Rule
 from rmst_assets.wording import number, quoted
 
-EVENT_WORDS = {"event": ("1", "true", "yes"), "censored": ("0", "false", "no")}
 # The settings tables, which dbt_project/models/staging/_sources.yml describes.
 _TABLES = {
     "study": "settings text",
@@ -21,54 +22,110 @@ _TABLES = {
     "is_prefix bool",
     "study_rules": "rule_number int, column_alias text, low double, high double",
     "study_outcomes": "outcome_number int, has_dates bool, days_per_unit double, study_end date, "
-    "landmark_days int, undated_events text",
-    "study_events": "outcome_number int, cause int, code_list text, lag_days int, lookback_days int",
+    "landmark_days int, undated_events text, has_last_seen bool",
+    "study_events": "outcome_number int, cause int, date_alias text, code_list text, lag_days int, "
+    "lookback_days int",
     "study_steps": "step int, exclusion text, reason text",
 }
-_OUTCOME_ROLES = ("time", "event", "start", "last_seen", "censor_date", "event_date")
+_OUTCOME_ROLES = ("time", "event", "start", "last_seen", "censor_date", "event_date", "competing_date")
 # What programs write for an empty cell.
 _BLANKS = {"NA", "N/A", ".", "NULL", "NAN", "#N/A", "NAT", "<NA>", "\\N"}
 
 
 class Columns:
-    """A study's columns as they were landed, by alias."""
+    """The columns that one outcome needs, as they were landed, by alias.
 
-    def __init__(self, study: Study, tables: Sequence[LandedTable]) -> None:
-        self.uses = {use.alias: use for use in column_uses(study)}
+    The primary outcome's include those of the exposure, the rules and the design.
+    """
+
+    def __init__(
+        self, study: Study, tables: Sequence[LandedTable], uses: Sequence[ColumnUse] | None = None
+    ) -> None:
+        self._study, self.mentions = study, column_uses(study) if uses is None else uses
+        self.uses = {use.alias: use for use in self.mentions}
         self.tables = {table.relation: table for table in tables}
         self.landed = {c.alias: c for table in tables for c in table.columns if c.alias in self.uses}
-        self.homes = {column.alias: table for table in tables for column in table.columns}
+        self.homes = {c.alias: table for table in tables for c in table.columns if c.alias in self.uses}
+        self.problems = [why for t in tables for alias, why in t.problems.items() if alias in self.uses]
+        """Why an other outcome's columns could not be landed."""
+
+    @cached_property
+    def others(self) -> dict[str, "Columns"]:
+        """Each other outcome's, by its name."""
+        tables = list(self.tables.values())
+        return {name: Columns(self._study, tables, uses) for name, uses in other_uses(self._study).items()}
+
+    @property
+    def relations(self) -> set[str]:
+        """The raw tables that these columns are in."""
+        return {table.relation for table in self.homes.values()}
 
     def of(self, *roles: str) -> list[ColumnUse]:
         return [use for use in self.uses.values() if use.role in roles]
 
-    def require_blind_design(self) -> None:
-        """Held on the columns as found, since the study file can name one column in several ways."""
+    def alias_under(self, key: str) -> str:
+        return next(use.alias for use in self.mentions if use.key == key)
 
-        def place(use: ColumnUse) -> tuple[str, str]:
-            return self.homes[use.alias].relation, self.landed[use.alias].name
+    def sight_of(self, outcome: "Columns") -> str | None:
+        """Says so where the design uses a column of that outcome.
 
-        outcomes = set(map(place, self.of("time", "event", "event_date", "last_seen", "censor_date")))
+        Held on the columns as found, since the study file can name one column in several ways.
+        """
+
+        def place(columns: Columns, use: ColumnUse) -> tuple[str, str]:
+            return columns.homes[use.alias].relation, columns.landed[use.alias].name
+
+        ends = {place(outcome, use) for use in outcome.of(*_OUTCOME_ROLES) if use.role != "start"}
         for use in self.of("covariate", "exact"):
-            if place(use) in outcomes:
-                raise StudyError(
+            if place(self, use) in ends:
+                return (
                     f"'{use.name}' is part of the outcome, so the design may not use it. "
                     f"Take it out of `{use.key}`."
                 )
+        return None
+
+    def require_blind_design(self) -> None:
+        if fault := self.sight_of(self):
+            raise StudyError(fault)
+
+
+@dataclass(frozen=True)
+class Question:
+    """One outcome as dbt knows it. The primary one has the number 1."""
+
+    number: int
+    key: str
+    outcome: Outcome
+    columns: Columns
+
+
+def questions(study: Study, columns: Columns) -> list[Question]:
+    every = zip(study._outcomes.items(), (columns, *columns.others.values()), strict=True)
+    return [Question(n, key, outcome, own) for n, ((key, outcome), own) in enumerate(every, 1)]
 
 
 def write_settings(connection: DuckDBPyConnection, study: Study, columns: Columns) -> None:
-    outcome, events = study.outcome, study.outcome.events
-    code_list = _events_key(events) if events and events.type else "every row"
-    timing = (DAYS_PER_UNIT.get(outcome.time_unit), outcome.study_end, study.exposure.landmark_days)
+    asked = [each for each in questions(study, columns) if not each.columns.problems]
+
+    def timing(outcome: Outcome) -> tuple[object, ...]:
+        days, landmark = DAYS_PER_UNIT.get(outcome.time_unit), study.exposure.landmark_days
+        return (
+            bool(outcome.start),
+            days,
+            outcome.study_end,
+            landmark,
+            outcome.undated_events,
+            bool(outcome.last_seen),
+        )
+
     tables: dict[str, Iterable[tuple[object, ...]]] = {
-        "study": [(_layout(connection, study, columns),)],
-        "study_values": _values(study, columns),
+        "study": [(_layout(connection, study, asked),)],
+        "study_values": _values(study, asked),
         "study_rules": [
             (n, f"include_{n}", _bound(rule.min), _bound(rule.max)) for n, rule in enumerate(study.include, 1)
         ],
-        "study_outcomes": [(1, bool(outcome.start), *timing, outcome.undated_events)],
-        "study_events": [(1, 1, code_list, events.lag_days, events.lookback_days)] if events else [],
+        "study_outcomes": [(each.number, *timing(each.outcome)) for each in asked],
+        "study_events": [row for each in asked for row in _counted_events(each)],
         "study_steps": _steps(study),
     }
     for name, rows in tables.items():
@@ -79,13 +136,20 @@ def write_settings(connection: DuckDBPyConnection, study: Study, columns: Column
             f"""insert into raw.{name} select {cells} from unnest(from_json(?, '[["text"]]')) as t(cells)""",
             [json.dumps(list(rows), default=str)],
         )
-    # The models need no special case for a study with no events table, or no column of types.
+    # The models need no special case for a study with no events table.
     connection.execute("create table if not exists raw.events (row_number bigint, subject_id varchar)")
-    connection.execute("alter table raw.events add column if not exists event_type varchar")
 
 
-def _events_key(events: Events) -> str:
-    return "outcome.events" if events.prefixes else "outcome.events.values"
+def _counted_events(question: Question) -> Iterator[tuple[object, ...]]:
+    for inner, events in question.outcome.event_tables.items():
+        key, cause = f"{question.key}.{inner}", 1 if inner == "events" else 2
+        code_list = _events_key(key, events) if events.type else "every row"
+        date_alias = question.columns.alias_under(f"{key}.date")
+        yield question.number, cause, date_alias, code_list, events.lag_days, events.lookback_days
+
+
+def _events_key(key: str, events: Events) -> str:
+    return key if events.prefixes else f"{key}.values"
 
 
 def _bound(bound: float | date | None) -> float | None:
@@ -103,17 +167,24 @@ class Named:
     prefixes: tuple[str, ...] = ()
 
 
-def named_values(study: Study) -> list[Named]:
-    exposure, outcome = study.exposure, study.outcome
-    lists = [
-        Named("exposure_value", "exposure.exposed", "exposed", exposure.exposed),
-        Named("exposure_value", "exposure.unexposed", "unexposed", exposure.unexposed or ()),
-        Named("event_value", "outcome.event_values", "event", outcome.event_values or ()),
-    ]
-    if events := outcome.events:
-        key = _events_key(events)
-        lists.append(Named("event_type", key, "event", events.values or (), events.prefixes or ()))
-    for n, rule in enumerate(study.include, 1):
+def named_values(study: Study, question: Question) -> list[Named]:
+    """Those of an outcome. The exposure's and the rules' go with the primary one."""
+    exposure, outcome, key, lists = study.exposure, question.outcome, question.key, list[Named]()
+    if question.number == 1:
+        lists.append(Named("exposure_value", "exposure.exposed", "exposed", exposure.exposed))
+        lists.append(Named("exposure_value", "exposure.unexposed", "unexposed", exposure.unexposed or ()))
+    for use in question.columns.of("event"):
+        lists.append(Named(use.alias, f"{key}.event_values", "event", outcome.event_values or ()))
+        if outcome.competing and outcome.competing.values:
+            lists.append(Named(use.alias, f"{key}.competing.values", "competing", outcome.competing.values))
+    for inner, events in outcome.event_tables.items():
+        if events.type:
+            alias, code_list = (
+                question.columns.alias_under(f"{key}.{inner}.type"),
+                _events_key(f"{key}.{inner}", events),
+            )
+            lists.append(Named(alias, code_list, "event", events.values or (), events.prefixes or ()))
+    for n, rule in enumerate(study.include if question.number == 1 else (), 1):
         lists.append(Named(f"include_{n}", "include", "included", rule.values or (), rule.prefixes or ()))
     return [named for named in lists if named.values or named.prefixes]
 
@@ -126,6 +197,7 @@ def unknown_markers(connection: DuckDBPyConnection, columns: Columns, alias: str
     table, markers = columns.homes[alias], columns.landed[alias].na_values
     if not markers or columns.uses[alias].role not in (
         "event_date",
+        "competing_date",
         "events_date",
         "censor_date",
         "exposure_date",
@@ -139,55 +211,72 @@ def unknown_markers(connection: DuckDBPyConnection, columns: Columns, alias: str
     blanks = [marker for marker in markers if marker.upper() in _BLANKS]
     if None in rows:
         blanks = []
-    elif table.relation != "events":
+    elif not columns.uses[alias].table:
         subjects_with_no_row = columns.tables["subjects"].rows - table.rows
         blanks = [] if subjects_with_no_row >= rows.get(commonest, 0) else blanks or [commonest]
     return [marker for marker in markers if marker not in blanks]
 
 
-def _layout(connection: DuckDBPyConnection, study: Study, columns: Columns) -> str:
+def _layout(connection: DuckDBPyConnection, study: Study, asked: Sequence[Question]) -> str:
     """The columns that the models select, for the macro `study`."""
-    other_meanings = {
-        "exposure": "other" if study.exposure.unexposed else "unexposed",
-        "event": "censored" if study.outcome.event_values else "unknown",
-        "events_type": "other",
-        "include": "other",
-    }
 
-    def aliases(*roles: str) -> list[str]:
-        return [use.alias for use in columns.of(*roles)]
-
-    def spelling(use: ColumnUse) -> dict[str, object]:
+    def spelling(question: Question, use: ColumnUse) -> dict[str, object]:
+        columns = question.columns
+        other_meanings = {
+            "exposure": "other" if study.exposure.unexposed else "unexposed",
+            "event": "censored" if question.outcome.event_values else "unknown",
+            "events_type": "other",
+            "include": "other",
+        }
+        typed_by = [
+            each.alias for each in columns.mentions if each.key == f"{use.key.rpartition('.')[0]}.type"
+        ]
         return asdict(replace(columns.landed[use.alias], name="", labels={})) | {
             "unknown_markers": unknown_markers(connection, columns, use.alias),
             "role": use.role,
             "relation": columns.homes[use.alias].relation,
             "other_meaning": other_meanings.get(use.role, ""),
+            "is_other": question.number > 1,
+            "type_alias": typed_by[0] if use.table and typed_by else None,
+            "start_alias": next((each.alias for each in columns.of("start")), None),
         }
 
+    def aliases(columns: Columns, *roles: str) -> list[str]:
+        return [use.alias for use in columns.of(*roles)]
+
+    primary = asked[0].columns
+    users = {use.alias: (each, use) for each in asked for use in each.columns.uses.values()}
     layout = {
-        "joined": [relation for relation in columns.tables if relation.startswith("joined")],
-        "columns": [spelling(use) for use in columns.uses.values()],
-        "required": aliases("covariate", "exact") if study.missing.action == "exclude" else [],
-        "outcomes": [{"number": 1, **{role: aliases(role) for role in _OUTCOME_ROLES}}],
+        "joined": [relation for relation in primary.tables if relation.startswith("joined")],
+        "events": [relation for relation in primary.tables if relation.startswith("events")],
+        "columns": [spelling(*user) for user in users.values()],
+        "required": aliases(primary, "covariate", "exact") if study.missing.action == "exclude" else [],
+        "outcomes": [
+            {"number": each.number, **{role: aliases(each.columns, role) for role in _OUTCOME_ROLES}}
+            for each in asked
+        ],
     }
     return json.dumps(layout)
 
 
-def _values(study: Study, columns: Columns) -> Iterator[tuple[object, ...]]:
-    lists = named_values(study)
-    if study.outcome.event and not study.outcome.event_values:
-        lists += [Named("event_value", "", meaning, words) for meaning, words in EVENT_WORDS.items()]
-    for named in lists:
-        # A labelled column lands as its labels, and the study may name a value by its code.
-        labels, place = columns.landed[named.alias].labels, (named.alias, named.key, named.meaning)
-        for value in named.values:
-            yield *place, value, label(value, labels), False
-        for prefix in named.prefixes:
-            yield *place, prefix, prefix, True
-            for code, text in labels.items():
-                if undotted(code).startswith(undotted(prefix)):
-                    yield *place, prefix, text, False
+def _values(study: Study, asked: Sequence[Question]) -> Iterator[tuple[object, ...]]:
+    for question in asked:
+        lists = named_values(study, question)
+        for use in () if question.outcome.event_values else question.columns.of("event"):
+            lists += [Named(use.alias, "", meaning, words) for meaning, words in EVENT_WORDS.items()]
+        for named in lists:
+            # A labelled column lands as its labels, and the study may name a value by its code.
+            labels, place = (
+                question.columns.landed[named.alias].labels,
+                (named.alias, named.key, named.meaning),
+            )
+            for value in named.values:
+                yield *place, value, label(value, labels), False
+            for prefix in named.prefixes:
+                yield *place, prefix, prefix, True
+                for code, text in labels.items():
+                    if undotted(code).startswith(undotted(prefix)):
+                        yield *place, prefix, text, False
 
 
 def undotted(code: str) -> str:
@@ -206,6 +295,11 @@ def _steps(study: Study) -> list[tuple[int, str, str]]:
     steps |= {
         "other_exposure": "Neither exposed nor unexposed",
         "prior_event": "Event before the start of follow-up",
+        **(
+            {"prior_competing": "Competing event before the start of follow-up"}
+            if study.outcome.competing
+            else {}
+        ),
         "undated_event": "Event with no known date",
         "before_landmark": "Follow-up ended by the landmark",
         "missing_exposure": "Exposure missing",

@@ -1,11 +1,11 @@
 """Finds the faults that `declared.reading` names: dbt's count of faulty rows, and faults of whole columns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from duckdb import DuckDBPyConnection
 
-from rmst_assets.cleaning.settings import Columns, named_values, unknown_markers
+from rmst_assets.cleaning.settings import Columns, Question, named_values, questions, unknown_markers
 from rmst_assets.quality.levels import COMMON, Levels
 from rmst_assets.store.warehouse import fetch_row
 from rmst_assets.study import Study
@@ -13,6 +13,8 @@ from rmst_assets.wording import count, nearest, quoted
 
 MAX_LEVELS = 200
 _CODES = {sign * code for sign in (1, -1) for code in (9, 88, 99, 888, 998, 999, 9998, 9999, 99999)}
+# The fault, its relation and column, how many rows have it, and the first of them.
+FaultRow = tuple[str, str, str, int, list[int]]
 
 
 @dataclass(frozen=True)
@@ -27,22 +29,32 @@ def found(kind: str, n: int = 1, /, **details: object) -> Found:
 
 
 def find_faults(study: Study, levels: Levels) -> list[Found]:
+    connection, columns = levels.connection, levels.columns
+    # A table that only other outcomes read is theirs to answer for.
+    theirs = (
+        {each for other in columns.others.values() for each in other.relations}
+        - columns.relations
+        - {"subjects"}
+    )
+    query = "select fault, relation, column_alias, row_count, first_rows from cohort_faults order by all"
+    question = questions(study, columns)[0]
     faults = [
-        *_in_rows(study, levels),
-        *_in_named_values(study, levels),
-        *_in_meanings(study, levels),
-        *_in_numbers(levels.connection, levels.columns),
-        *_in_text_columns(levels),
+        *in_rows(
+            study, levels, [row for row in connection.execute(query).fetchall() if row[1] not in theirs]
+        ),
+        *in_named_values(study, levels, question),
+        *in_meanings(levels, question),
+        *_in_numbers(connection, columns),
+        *in_text_columns(levels),
     ]
     if not any(fault.kind == "no_exposure_value_found" for fault in faults):
         faults += _in_exposure(study, levels)
     return faults
 
 
-def _in_rows(study: Study, levels: Levels) -> Iterator[Found]:
+def in_rows(study: Study, levels: Levels, rows: Iterable[FaultRow]) -> Iterator[Found]:
     connection, columns = levels.connection, levels.columns
-    query = "select fault, relation, column_alias, row_count, first_rows from cohort_faults order by all"
-    for kind, relation, alias, n, first_rows in connection.execute(query).fetchall():
+    for kind, relation, alias, n, first_rows in rows:
         table, column = columns.tables[relation], columns.landed.get(alias)
         is_auto = column and columns.uses[alias].kind == "auto"
         yield found(
@@ -65,16 +77,17 @@ def _in_rows(study: Study, levels: Levels) -> Iterator[Found]:
         )
 
 
-def _in_named_values(study: Study, levels: Levels) -> Iterator[Found]:
+def in_named_values(study: Study, levels: Levels, question: Question) -> Iterator[Found]:
     connection, columns = levels.connection, levels.columns
     query = (
         "select flatten(list(study_values)), min(level, 1000) from staging.stg_codes where column_alias = ?"
     )
-    for named in named_values(study):
+    for named in named_values(study, question):
         alias, values = named.alias, named.values + named.prefixes
         present, some_levels = fetch_row(connection, query, alias).values()
         if absent := [value for value in values if value not in (present or ())]:
-            about, held = alias.partition("_")[0], levels.meaning(alias)
+            role, held = columns.uses[alias].role, levels.meaning(alias)
+            about = role if role in ("exposure", "include") else "event"
             yield found(
                 f"no_{about}_value_found" if len(absent) == len(values) else f"some_{about}_value_not_found",
                 len(absent),
@@ -87,7 +100,7 @@ def _in_named_values(study: Study, levels: Levels) -> Iterator[Found]:
             )
 
 
-def _in_meanings(study: Study, levels: Levels) -> Iterator[Found]:
+def in_meanings(levels: Levels, question: Question) -> Iterator[Found]:
     connection, columns = levels.connection, levels.columns
     for use in columns.of("exposure", "event", "events_type", "include"):
         if both := levels.of(use.alias, "conflicting"):
@@ -103,9 +116,10 @@ def _in_meanings(study: Study, levels: Levels) -> Iterator[Found]:
         for other, named in twins:
             yield found("same_number", column=use.name, other=other, named=named)
     # With `event_values`, all else is censored: another spelling of the event too, and "unknown".
-    if study.outcome.event_values and len(censored := levels.of("event_value", "censored")) > 1:
-        values, rare = levels.in_words("event_value", censored), levels.where_rare("event_value", censored)
-        yield found("several_censored_values", column=study.outcome.event, values=values, where_rare=rare)
+    for use in columns.of("event") if question.outcome.event_values else ():
+        if len(censored := levels.of(use.alias, "censored")) > 1:
+            values, rare = levels.in_words(use.alias, censored), levels.where_rare(use.alias, censored)
+            yield found("several_censored_values", column=use.name, values=values, where_rare=rare)
 
 
 def _in_numbers(connection: DuckDBPyConnection, columns: Columns) -> Iterator[Found]:
@@ -142,7 +156,7 @@ def _in_exposure(study: Study, levels: Levels) -> Iterator[Found]:
         )
 
 
-def _in_text_columns(levels: Levels) -> Iterator[Found]:
+def in_text_columns(levels: Levels) -> Iterator[Found]:
     connection, columns = levels.connection, levels.columns
     for alias, column in columns.landed.items():
         if column.kind != "text":

@@ -27,6 +27,15 @@ class Levels:
             [alias, meaning],
         ).fetchall()
 
+    def outside(self, alias: str, *code_lists: str) -> list[tuple[str, int]]:
+        """The levels that none of these keys of the study file names, commonest first."""
+        return self.connection.execute(
+            "select level, sum(row_count)::bigint as n from staging.stg_codes "
+            "where column_alias = $1 and list_has_any(code_lists, $2::text[]) is not true "
+            "group by level order by n desc, level",
+            [alias, list(code_lists)],
+        ).fetchall()
+
     def meaning(self, alias: str, meaning: str | None = None) -> str:
         return self.in_words(alias, self.of(alias, meaning))
 

@@ -11,7 +11,8 @@ from statistics import NormalDist
 
 from duckdb import DuckDBPyConnection
 
-from rmst_assets.cleaning.settings import Columns, named_values, undotted
+from rmst_assets.cleaning.settings import Columns, Question, named_values, questions, undotted
+from rmst_assets.quality.deaths import censored_deaths
 from rmst_assets.quality.faults import Found, found
 from rmst_assets.quality.levels import Levels
 from rmst_assets.store.warehouse import fetch_row
@@ -34,7 +35,9 @@ _NAMES_A_CATEGORY = (
 
 def find_signs(study: Study, levels: Levels, *, is_readable: bool) -> list[Found]:
     connection, columns = levels.connection, levels.columns
-    signs = [*inverted_flag(study), *coarse_dates(columns), *child_codes(study, levels)]
+    question = questions(study, columns)[0]
+    signs = [*inverted_flag(study), *coarse_dates(columns), *child_codes(study, levels, question)]
+    signs += censored_deaths(study, levels, question)
     # An unreadable cell would also look like a missing one.
     if is_readable:
         signs += missing_with_the_event(connection, study)
@@ -60,8 +63,8 @@ def coarse_dates(columns: Columns) -> Iterator[Found]:
         yield found("coarse_dates", columns=quoted(names), period=period)
 
 
-def child_codes(study: Study, levels: Levels) -> Iterator[Found]:
-    for named in named_values(study):
+def child_codes(study: Study, levels: Levels, question: Question) -> Iterator[Found]:
+    for named in named_values(study, question):
         use = levels.columns.uses[named.alias]
         if use.role not in ("events_type", "include") or not named.values:
             continue
@@ -69,7 +72,7 @@ def child_codes(study: Study, levels: Levels) -> Iterator[Found]:
         if not (patterns := {value: pattern for value, pattern in patterns.items() if pattern}):
             continue
         is_child = re.compile("|".join(patterns.values()), re.I).fullmatch
-        if children := [(level, n) for level, n in levels.of(named.alias, "other") if is_child(level)]:
+        if children := [(level, n) for level, n in levels.outside(named.alias, named.key) if is_child(level)]:
             parents = [v for v, p in patterns.items() if any(re.fullmatch(p, c, re.I) for c, _ in children)]
             yield found(
                 "child_codes",
@@ -77,7 +80,7 @@ def child_codes(study: Study, levels: Levels) -> Iterator[Found]:
                 parents=quoted(parents, last="or"),
                 prefixes=", ".join(parents),
                 values=levels.in_words(named.alias, children),
-                key=use.key.removesuffix(".type"),
+                key=named.key.removesuffix(".values"),
             )
 
 
@@ -92,14 +95,16 @@ def _children_of(value: str, is_event: bool) -> str:
     return ""
 
 
-def missing_with_the_event(connection: DuckDBPyConnection, study: Study) -> Iterator[Found]:
+def missing_with_the_event(
+    connection: DuckDBPyConnection, study: Study, rows: str = "(from cohort where is_eligible)"
+) -> Iterator[Found]:
     outcome = study.outcome
     is_missing = "start_date is null" if outcome.start else "follow_up_time is null"
     events, others, events_lost, others_lost = fetch_row(
         connection,
         "select count(*) filter (event), count(*) filter (not event), count(*) filter (event and is_lost), "
         "count(*) filter (not event and is_lost) "
-        f"from (select event, {is_missing} as is_lost from cohort where is_eligible)",
+        f"from (select event, {is_missing} as is_lost from {rows})",
     ).values()
     if not (events and others) or abs(events_lost / events - others_lost / others) < 0.01:
         return
@@ -115,9 +120,11 @@ def missing_with_the_event(connection: DuckDBPyConnection, study: Study) -> Iter
         )
 
 
-def heap_at_the_start(connection: DuckDBPyConnection, study: Study) -> Iterator[Found]:
+def heap_at_the_start(
+    connection: DuckDBPyConnection, study: Study, rows: str = "cohort_outcomes"
+) -> Iterator[Found]:
     """Risk is often highest at first, so a heap must be several times what follows it."""
-    query = "select count(*) filter (follow_up_time = 0), count(*) from cohort_outcomes where event"
+    query = f"select count(*) filter (follow_up_time = 0), count(*) from {rows} where event"
     heap, events = fetch_row(connection, query).values()
     if heap < 5:
         return
@@ -125,7 +132,7 @@ def heap_at_the_start(connection: DuckDBPyConnection, study: Study) -> Iterator[
     later, busiest = fetch_row(
         connection,
         f"""
-        with times as (select follow_up_time as time from cohort_outcomes where event and time > 0),
+        with times as (select follow_up_time as time from {rows} where event and time > 0),
         steps as (select round(time / (select min(time) from times)) as step, count(*) as n from times
             group by step)
         select coalesce(sum(n), 0), coalesce(max(n), 0) from steps where step <= {_STEPS_COMPARED}

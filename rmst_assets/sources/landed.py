@@ -51,6 +51,9 @@ class LandedTable:
     columns: tuple[LandedColumn, ...] = ()
     guesses: dict[str, Any] = field(default_factory=dict)
     stretches: tuple[Stretch, ...] = ()
+    problems: dict[str, str] = field(
+        default_factory=dict
+    )  # why an other outcome's column is not here, by alias
 
     def where(self, row_numbers: Sequence[int]) -> str:
         """Rows as a spreadsheet numbers them, header and blank rows counted: "a.csv, rows 12 and 40"."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ from rmst_assets.sources.part import Part
 from rmst_assets.sources.spelling import Column, spell
 from rmst_assets.sources.table import Table
 from rmst_assets.sources.watching import files_of
-from rmst_assets.study import Study, column_uses
+from rmst_assets.study import ColumnUse, Study, column_uses
+from rmst_assets.study.columns import other_uses
 
 
 def land(study: Study, connection: duckdb.DuckDBPyConnection, scratch: Path) -> list[LandedTable]:
@@ -25,28 +27,51 @@ def land(study: Study, connection: duckdb.DuckDBPyConnection, scratch: Path) -> 
     be aborted. A cell that is neither missing nor readable is landed, for dbt to report.
     """
     opened = _open(study, scratch)
-    events = study.outcome.events.table if study.outcome.events else None
-    per_subject = {name: parts[0] for name, (parts, _) in opened.items() if name != events}
+    events = study._event_tables
+    per_subject = {name: parts[0] for name, (parts, _) in opened.items() if name not in events}
     relations = {name: f"joined_{n}" if n else "subjects" for n, name in enumerate(per_subject)}
+    relations |= {name: f"events_{n}" if n else "events" for n, name in enumerate(events)}
     ids = {name: names.position(parts[0], study.id, "id") for name, (parts, _) in opened.items() if study.id}
+
+    def locate(use: ColumnUse, unit: str | None) -> tuple[str, Column]:
+        homes = {use.table: opened[use.table][0][0]} if use.table else per_subject
+        name, position = names.locate(use.name, use.key, homes)
+        return name, Column(use.alias, position, use.kind, (unit or "days") if use.role == "time" else None)
+
     columns: dict[str, list[Column]] = {name: [] for name in study.data}
     for use in column_uses(study):
-        homes = {events: opened[events][0][0]} if events and use.is_on_events else per_subject
-        name, position = names.locate(use.name, use.key, homes)
-        unit = (study.outcome.unit or "days") if use.role == "time" else None
-        columns[name].append(Column(use.alias, position, use.kind, unit))
+        name, column = locate(use, study.outcome.unit)
+        columns[name].append(column)
+    # A column that only other outcomes use cannot stop the study, nor sway how the rest are read.
+    others: dict[str, dict[str, Column]] = {name: {} for name in study.data}
+    problems: dict[str, dict[str, str]] = {name: {} for name in study.data}
+    for outcome, uses in other_uses(study).items():
+        for use in uses:
+            try:
+                name, column = locate(use, study.other_outcomes[outcome].unit)
+                others[name][use.alias] = column
+            except SourceError as error:
+                problems[next(iter(study.data))].setdefault(use.alias, str(error))
 
     landed = []
     for name, source in study.data.items():
         parts, digest = opened[name]
         location = source.path or parts[0].name
-        table = Table(
-            connection, source, parts, LandedTable(name, relations.get(name, "events"), location, digest, 0)
-        )
+        table = Table(connection, source, parts, LandedTable(name, relations[name], location, digest, 0))
         with _bulk_load(connection):
-            table.load(ids.get(name), {column.alias: column.position for column in columns[name]})
+            table.load(ids.get(name), {c.alias: c.position for c in (*columns[name], *others[name].values())})
         spelled, guesses = spell(table, columns[name])
-        landed.append(replace(table.landed, columns=spelled, guesses=merged_guesses(parts) | guesses))
+        for alias, column in others[name].items():
+            try:
+                own, own_guesses = spell(table, [column])
+                spelled, guesses = (
+                    spelled + own,
+                    guesses | {k: v for k, v in own_guesses.items() if k not in guesses},
+                )
+            except SourceError as error:
+                problems[name][alias] = str(error)
+        guesses = merged_guesses(parts) | guesses
+        landed.append(replace(table.landed, columns=spelled, guesses=guesses, problems=problems[name]))
     return landed
 
 
@@ -61,7 +86,8 @@ def _open(study: Study, scratch: Path) -> dict[str, tuple[list[Part], str]]:
                 f"{study.data[name].path} changed while it was being read. "
                 "Run again when the extract is complete."
             )
-    written = [use.name for use in column_uses(study)] + ([study.id] if study.id else [])
+    uses = chain(column_uses(study), *other_uses(study).values())
+    written = [use.name for use in uses] + ([study.id] if study.id else [])
     wanted = frozenset(
         names.folded(form) for name in written for form in (name, name.partition(".")[2]) if form
     )

@@ -18,4 +18,6 @@ def equal_effects(estimates: Sequence[float], errors: Sequence[float]) -> float:
 
 def binomial_tail(found: int, trials: int, chance: float) -> float:
     """The chance of at least `found` successes."""
-    return sum(math.comb(trials, k) * chance**k * (1 - chance) ** (trials - k) for k in range(found, trials + 1))
+    return sum(
+        math.comb(trials, k) * chance**k * (1 - chance) ** (trials - k) for k in range(found, trials + 1)
+    )

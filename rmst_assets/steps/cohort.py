@@ -6,7 +6,7 @@ from rmst_assets import workers
 from rmst_assets.bundled import EXPECTATIONS
 from rmst_assets.checks import Check, Page, said
 from rmst_assets.cleaning import dbt
-from rmst_assets.cleaning.models import models
+from rmst_assets.cleaning.models import Model, models
 from rmst_assets.errors import RmstError
 from rmst_assets.quality.declared import COHORT_CHECKS
 from rmst_assets.report.parts import FigureSpec, PartSpec
@@ -23,11 +23,15 @@ if TYPE_CHECKING:
     from rmst_assets.store.records import Cleaned
 
 
+def _models(study: Study) -> list[Model]:
+    return [model for model in models() if study.other_outcomes or not model.name.startswith("other_")]
+
+
 def _assets(study: Study) -> list[Asset]:
-    events, names = study.outcome.events.table if study.outcome.events else None, sources.asset_names(study)
+    events, names = study._event_tables, sources.asset_names(study)
     raw = {
-        "subjects": [name for table, name in names.items() if table != events],
-        "events": [names[events]] if events else [],
+        "subjects": [name for table, name in names.items() if table not in events],
+        "events": [names[table] for table in events],
     }
     return [
         Asset(
@@ -36,7 +40,7 @@ def _assets(study: Study) -> list[Asset]:
             inputs=(*model.refs, *(name for source in model.sources for name in raw.get(source, ()))),
             kinds=("dbt", "duckdb"),
         )
-        for model in models()
+        for model in _models(study)
     ]
 
 
@@ -103,7 +107,8 @@ def _run_dbt(context: "Context") -> Check:
     context.release()
     layout = context.layout
     workers.warm_up(dbt.__name__)
-    answer = workers.begin(dbt.invoke, layout.root)
+    unused = [model.name for model in models() if model not in _models(context.study)]
+    answer = workers.begin(dbt.invoke, layout.root, (*dbt.BUILD, *(f"--exclude={name}" for name in unused)))
     # dbt is done before Great Expectations has loaded, which leaves time for what later steps need.
     workers.warm_up("rmst_assets.report.figures", "rmst_assets.analysis")
     gx.warm_up()
@@ -136,7 +141,7 @@ def _count_rows(context: "Context") -> dict[str, int]:
     subjects = size("cohort")
     return {
         model.name: subjects if model.name.startswith(("stg_subjects", "int_")) else size(model.relation)
-        for model in models()
+        for model in _models(context.study)
     }
 
 
@@ -173,7 +178,7 @@ def _compare_with_published(context: "Context", cohort: Cohort) -> tuple[list[Ch
 _TABLE = TableSpec(
     "cohort",
     has_subjects=True,
-    query="select subject_id, exposed, follow_up_time, event from cohort_outcomes",
+    query="select subject_id, exposed, follow_up_time, event, competing from cohort_outcomes",
 )
 STEP = Step(
     "cohort",

@@ -52,8 +52,8 @@ def seems_landed(study: Study, digests: dict[str, str]) -> bool:
 
 
 def _assets(study: Study) -> list[Asset]:
-    events = study.outcome.events.table if study.outcome.events else None
-    roles = {next(iter(study.data)): "It lists the subjects.", events: "It has a row per event."}
+    roles = dict.fromkeys(study._event_tables, "It has a row per event.")
+    roles[next(iter(study.data))] = "It lists the subjects."
     return [
         Asset(
             name,

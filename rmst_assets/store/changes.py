@@ -92,6 +92,8 @@ def turnover(connection: DuckDBPyConnection, folder: Path, old: Profile, new: Pr
             events_lost=events_lost,
             follow_up_shrunk=None,
         )
+    # Results from before competing events were known have no such column.
+    ended = "before.event or before.competing" if "competing" in old.outcome else "before.event"
     kept = fetch_row(
         connection,
         f"""
@@ -99,7 +101,7 @@ def turnover(connection: DuckDBPyConnection, folder: Path, old: Profile, new: Pr
             count(*) as subjects,
             count(*) filter (before.event and now.event) as events,
             count(*) filter (
-                now.follow_up_time < before.follow_up_time * (1 - 1e-9) and (before.event or not now.event)
+                now.follow_up_time < before.follow_up_time * (1 - 1e-9) and ({ended} or not now.event and not now.competing)
                 or now.follow_up_time > before.follow_up_time * (1 + 1e-9) and before.event and now.event
             ) as shrunk
         from cohort_outcomes as now

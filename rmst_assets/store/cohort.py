@@ -52,9 +52,11 @@ def exposure(connection: DuckDBPyConnection) -> np.ndarray:
 
 def follow_up(connection: DuckDBPyConnection, tau: float) -> FollowUp:
     """Times that differ by rounding error are made one here, so that every estimate sees the same ties."""
-    table = _in_order(connection, "cohort_outcomes", "follow_up_time, event")
+    table = _in_order(connection, "cohort_outcomes", "follow_up_time, event or competing as event, competing")
     return FollowUp(
-        time=merge_near_ties(table["follow_up_time"].to_numpy(), tau), event=table["event"].to_numpy()
+        time=merge_near_ties(table["follow_up_time"].to_numpy(), tau),
+        event=table["event"].to_numpy(),
+        competing=table["competing"].to_numpy(),
     )
 
 

@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, ValidationInfo, field_validator, model_validator
 
 from rmst_assets.errors import StudyError
 from rmst_assets.study import sections as s
@@ -21,6 +21,7 @@ from rmst_assets.wording import nearest, quoted, slug
 ONLY_TABLE = "subjects"
 MAX_COVARIATES = 500
 MAX_TABLES = 50
+MAX_OUTCOMES = 200
 # These decide when and where a study runs, never what it finds.
 _OPERATIONAL = {"output", "schedule", "timezone", "freshness", "sensor"}
 _NOT_A_FOLDER = "this is an address, not a folder. Name a folder on a disk, and copy the results from there"
@@ -40,6 +41,12 @@ class Study(s.Section):
     exposure: s.Exposure
     outcome: s.Outcome
     tau: float = Field(gt=0, description="The horizon, in the outcome's unit.")
+    other_outcomes: dict[s.Name, s.OtherOutcome] = Field(
+        default_factory=dict,
+        max_length=MAX_OUTCOMES,
+        description="More outcomes on the same scores, by name.",
+    )
+    subgroups: s.Names = Field((), description="Columns to match exactly, with an estimate for each level.")
     covariates: s.Names = Field(min_length=1, max_length=MAX_COVARIATES, description="Baseline confounders.")
     categorical: s.Names = Field((), description="Covariates whose numbers are codes.")
     missing: s.Missing = Field(default_factory=s.Missing)
@@ -128,6 +135,33 @@ class Study(s.Section):
         prefixes = tuple(f"{key}." for key in without)
         return [(key, value) for key, value in leaves(chosen) if not f"{key}.".startswith(prefixes)]
 
+    def _with_outcome(self, name: str) -> Self:
+        """The study that has this other outcome as its only one."""
+        outcome = self.other_outcomes[name]
+        return self.model_copy(
+            update={"outcome": outcome, "tau": outcome.tau or self.tau, "other_outcomes": {}}
+        )
+
+    @property
+    def _outcomes(self) -> dict[str, s.Outcome]:
+        """Every outcome by its key, the primary one first."""
+        return {"outcome": self.outcome} | {f"other_outcomes.{k}": v for k, v in self.other_outcomes.items()}
+
+    @property
+    def _event_tables(self) -> list[str]:
+        """The names of the tables that have a row per event."""
+        named = (events.table for each in self._outcomes.values() for events in each.event_tables.values())
+        return list(dict.fromkeys(named))
+
+    @field_validator("other_outcomes", mode="before")
+    @classmethod
+    def _inherit(cls, others: Any, info: ValidationInfo) -> Any:
+        if not isinstance(others, dict):
+            return others
+        if not (primary := info.data.get("outcome")):
+            return {}  # Each would only repeat what is wrong with the primary outcome.
+        return {name: s.OtherOutcome.inheriting(keys, primary) for name, keys in others.items()}
+
     @field_validator("name")
     @classmethod
     def _name_is_safe(cls, name: str) -> str:
@@ -188,13 +222,31 @@ class Study(s.Section):
             raise ValueError("several tables need `id`, the column that joins them")
         if self.exposure.date and not self.outcome.start:
             raise ValueError("`exposure.date` needs follow-up from dates, with `outcome.start`")
-        if events := self.outcome.events:
-            if events.table not in self.data:
-                raise ValueError(
-                    f"`outcome.events.table` is '{events.table}', but `data` has {quoted(self.data)}"
-                )
-            if events.table == next(iter(self.data)):
-                raise ValueError("the first table under `data` lists the subjects; put the events after it")
+        for key, outcome in self._outcomes.items():
+            for inner, events in outcome.event_tables.items():
+                if events.table not in self.data:
+                    raise ValueError(
+                        f"`{key}.{inner}.table` is '{events.table}', but `data` has {quoted(self.data)}"
+                    )
+                if events.table == next(iter(self.data)):
+                    raise ValueError(
+                        "the first table under `data` lists the subjects; put the events after it"
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _questions_agree(self) -> Self:
+        for name, other in self.other_outcomes.items():
+            key = f"`other_outcomes.{name}`"
+            if other.tau is None and other.time_unit != self.outcome.time_unit:
+                raise ValueError(f"{key} is in {other.time_unit}, unlike `outcome`, so give it its own `tau`")
+            if self.exposure.date and (other.start or "").casefold() != (self.outcome.start or "").casefold():
+                raise ValueError(f"with a landmark, {key} needs dates from the same `start` as `outcome`")
+        known = [name.casefold() for name in self.subgroups]
+        if twice := [name for name in self.subgroups if known.count(name.casefold()) > 1]:
+            raise ValueError(f"`subgroups` lists '{twice[0]}' twice")
+        if (self.exposure.column or "").casefold() in known:
+            raise ValueError("`subgroups` names the exposure, so no level could hold a pair")
         return self
 
     @model_validator(mode="after")

@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 DAYS_PER_UNIT = {"days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
+EVENT_WORDS = {"event": ("1", "true", "yes"), "censored": ("0", "false", "no")}
 
 
 def as_list(value: Any) -> Any:
@@ -164,6 +165,20 @@ class Events(Section):
         return self
 
 
+class Competing(Section):
+    """An event, such as death, after which the outcome's own event cannot happen."""
+
+    event_dates: Names = Field((), description="Columns with its date. The earliest counts.")
+    events: Events | None = None
+    values: Values | None = Field(None, description="Beside `time`: the values of `event` that mean it.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if bool(self.values) == bool(self.event_dates or self.events):
+            raise ValueError("give either `values`, or `event_dates` and/or `events`")
+        return self
+
+
 class Outcome(Section):
     """Follow-up: either `time` and `event`, or dates from `start`."""
 
@@ -175,6 +190,7 @@ class Outcome(Section):
     start: Name | None = Field(None, description="The column with the date on which follow-up starts.")
     event_dates: Names = Field((), description="Columns with an event's date. The earliest counts.")
     events: Events | None = None
+    competing: Competing | None = None
     last_seen: Name | None = Field(None, description="The column that ends follow-up without an event.")
     censor_dates: Names = Field((), description="Columns with dates after which no event counts.")
     study_end: Annotated[date, BeforeValidator(_as_date)] | None = Field(
@@ -216,6 +232,30 @@ class Outcome(Section):
             raise ValueError("with dates, `unit` is days, weeks, months or years")
         return self
 
+    @model_validator(mode="after")
+    def _causes_differ(self) -> Self:
+        if not (competing := self.competing):
+            return self
+        if bool(competing.values) != bool(self.event):
+            form = "`values`, those of the column `event`" if self.event else "`event_dates` or `events`"
+            raise ValueError(f"with this form of follow-up, `competing` takes {form}")
+        taken = self.event_dates + (self.event_values or ())
+        if self.event and not self.event_values:
+            taken = EVENT_WORDS["event"] + EVENT_WORDS["censored"]
+        for name in competing.values or competing.event_dates:
+            if name.casefold() in map(str.casefold, taken):
+                advice = "List the event's own under `event_values`" if self.event else "Name it once"
+                raise ValueError(f"`competing` names '{name}', which already has a meaning. {advice}")
+        if self.events and self.events == competing.events:
+            raise ValueError("`competing.events` counts the same rows as `events`")
+        return self
+
+    @property
+    def event_tables(self) -> dict[str, Events]:
+        """By key: the tables of the event and of the competing event."""
+        both = {"events": self.events, "competing.events": self.competing and self.competing.events}
+        return {key: events for key, events in both.items() if events}
+
     @property
     def time_columns(self) -> tuple[str, ...]:
         return (self.time,) if isinstance(self.time, str) else self.time or ()
@@ -223,6 +263,21 @@ class Outcome(Section):
     @property
     def time_unit(self) -> str:
         return self.unit or ("days" if self.start else "time units")
+
+
+class OtherOutcome(Outcome):
+    """Another outcome on the same design. It inherits the start, the end of follow-up, the unit and tau."""
+
+    tau: float | None = Field(None, gt=0, description="Its own horizon.")
+    negative_control: bool = Field(False, description="Whether the exposure is known not to affect it.")
+
+    @staticmethod
+    def inheriting(keys: Any, primary: Outcome) -> Any:
+        """Its keys as written, with those that it takes from the primary outcome."""
+        if not isinstance(keys, dict):
+            return keys
+        dates = () if keys.keys() & {"time", "event"} else ("start", "last_seen", "censor_dates", "study_end")
+        return primary.model_dump(include={"unit", *dates}, exclude_defaults=True) | keys
 
 
 class Missing(Section):

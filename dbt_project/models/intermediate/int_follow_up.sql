@@ -70,10 +70,13 @@ select
     outcome_number,
     coalesce(given_time, (end_date - start_date - coalesce(landmark_days, 0)) / days_per_unit) as follow_up_time,
     cause,
+    start_date,
+    last_seen_date,
     end_date,
     has_undated_event,
     case
         when first_event_date < start_date then 'prior_event'
+        when first_competing_date < start_date then 'prior_competing'
         when has_undated_event and undated_events = 'exclude' then 'undated_event'
         when end_date - start_date between 0 and landmark_days then 'before_landmark'
         when follow_up_time is null or cause is null then 'missing_outcome'

@@ -8,6 +8,7 @@ models:
       - {name: exposed, description: Whether the subject is exposed at the start of follow-up.}
       - {name: follow_up_time, description: "Time to the event or to censoring, in the study's unit."}
       - {name: event, description: Whether follow-up ended in the event.}
+      - {name: competing, description: Whether it ended in a competing event.}
       - {name: exclusion, description: The first reason for exclusion; empty for an included subject.}
       - {name: is_eligible, description: "Whether the subject is included, or excluded for a missing value only."}
       - {name: is_included, description: Whether the subject is in the analysis.}
@@ -35,6 +36,7 @@ models:
       - name: event
         description: Whether follow-up ended in the event.
         data_tests: [not_null: {description: It is known how every included subject's follow-up ended.}]
+      - {name: competing, description: Whether it ended in a competing event.}
 
   - name: attrition
     description: One row per step from the rows read to the cohort analysed.
@@ -52,6 +54,26 @@ models:
     columns:
       - {name: fault, description: The kind of fault.}
       - {name: relation, description: The raw table whose rows are counted.}
+      - {name: column_alias, description: The column.}
+      - {name: row_count, description: Rows with the fault.}
+      - {name: first_rows, description: Up to five of them.}
+
+  - name: other_follow_up
+    description: One row per included subject and other outcome. It is built only where the study has one.
+    columns:
+      - {name: outcome_number, description: "The outcome, in the study file's order; the first other one is 2."}
+      - {name: subject_number, description: "The subject's position in the cohort."}
+      - {name: follow_up_time, description: "Time to either event or to censoring, in the outcome's unit."}
+      - {name: event, description: Whether follow-up ended in the event.}
+      - {name: competing, description: Whether it ended in a competing event.}
+      - {name: exclusion, description: Why the subject is left out of this outcome.}
+      - {name: fault, description: What is wrong with the subject's dates or time.}
+
+  - name: other_faults
+    description: One row per kind of fault in an other outcome's columns. It can withhold that outcome alone.
+    columns:
+      - {name: outcome_number, description: "The outcome; empty for every one that uses the column."}
+      - {name: fault, description: The kind of fault.}
       - {name: column_alias, description: The column.}
       - {name: row_count, description: Rows with the fault.}
       - {name: first_rows, description: Up to five of them.}

@@ -8,6 +8,7 @@ subjects as (
         population.* exclude (exclusion),
         follow_up.follow_up_time,
         follow_up.cause = 1 as event,
+        follow_up.cause = 2 as competing,
         follow_up.end_date,
         follow_up.has_undated_event,
         case

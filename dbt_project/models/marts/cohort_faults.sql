@@ -8,10 +8,8 @@ with
 
 cohort as not materialized (select * from {{ ref('cohort') }}),
 
--- A row that several outcomes count is one row of the source.
 counted_events as not materialized (
-    select distinct subject_id, event_date, is_event_date_filled, is_event_date_unknown, source_row from {{ ref('stg_events') }}
-    where event_date is null or event_date <= date '1900-01-01'
+    select * from {{ ref('stg_events') }} where outcome_number = 1 and (event_date is null or event_date <= date '1900-01-01')
 ),
 
 outcome as (select * from {{ source('raw', 'study_outcomes') }} where outcome_number = 1),
@@ -22,7 +20,7 @@ faults (fault, relation, column_alias, source_row) as (
     union all
     select 'repeated_row', relation, 'subject_id', source_row from {{ ref('stg_repeated_rows') }} where is_copy and not is_conflicting
 
-    {% for relation in settings.joined + ['events'] %}
+    {% for relation in settings.joined + settings.events %}
         union all
         select 'not_a_subject', '{{ relation }}', 'subject_id', row_number
         from {{ raw_table(relation) }} anti join {{ raw_table('subjects') }} using (subject_id)
@@ -32,9 +30,9 @@ faults (fault, relation, column_alias, source_row) as (
         where ltrim({{ as_code('subject_id') }}, '0') in (select ltrim({{ as_code('subject_id') }}, '0') from {{ raw_table('subjects') }})
     {% endfor %}
 
-    {% for column in settings.columns %}
-        {% set value = column.alias %}
-        {% set typed = 'counted_events' if column.relation == 'events' else 'cohort' %}
+    {% for column in settings.columns if not column.is_other %}
+        {% set value = 'event_date' if column.role == 'events_date' else column.alias %}
+        {% set typed = "(from counted_events where date_alias = '%s')" % column.alias if column.role == 'events_date' else 'cohort' %}
         {% if column.kind != 'text' %}
             union all
             select 'unreadable', {{ place(column) }} from {{ typed }} where is_{{ value }}_filled and {{ value }} is null
@@ -44,11 +42,11 @@ faults (fault, relation, column_alias, source_row) as (
             where {{ cell(column) }} in ({{ literals(column.stray_values) }})
         {% endif %}
 
-        {% if column.role in ('event_date', 'events_date', 'exposure_date') %}
+        {% if column.role in ('event_date', 'competing_date', 'events_date', 'exposure_date') %}
             union all
             select 'stand_in_date', {{ place(column) }} from {{ typed }} where {{ value }} between date '1899-12-30' and date '1900-01-01'
         {% endif %}
-        {% if column.role in ('event_date', 'events_date') and column.unknown_markers %}
+        {% if column.role in ('event_date', 'competing_date', 'events_date') and column.unknown_markers %}
             union all
             select 'unknown_event_date', {{ place(column) }} from {{ typed }} cross join outcome
             where is_{{ value }}_unknown and undated_events is null and subject_id in (select subject_id from cohort where is_eligible)
@@ -75,18 +73,18 @@ faults (fault, relation, column_alias, source_row) as (
             where is_eligible and start_date is not null and end_date is null and not has_undated_event
         {% elif column.role == 'last_seen' %}
             union all
-            select 'event_after_last_seen', {{ place(column) }} from cohort where is_included and event and end_date > last_seen_date
+            select 'event_after_last_seen', {{ place(column) }} from cohort where is_included and (event or competing) and end_date > last_seen_date
             union all
-            select 'never_seen', 'subjects', '{{ value }}', source_row from cohort where is_included and not event and {{ value }} is null
+            select 'never_seen', 'subjects', '{{ value }}', source_row from cohort where is_included and not (event or competing) and {{ value }} is null
         {% elif column.role == 'censor_date' %}
             union all
             select 'unknown_censor_date', {{ place(column) }} from cohort where is_eligible and is_{{ value }}_unknown
         {% elif column.role == 'events_type' %}
             union all
-            select 'untyped_event', {{ place(column, 'row_number') }} from {{ raw_table('events') }} where {{ cell(column) }} is null
+            select 'untyped_event', {{ place(column, 'row_number') }} from {{ raw_table(column.relation) }} where {{ cell(column) }} is null
         {% elif column.role == 'events_date' %}
             union all
-            select 'undated_event', {{ place(column) }} from counted_events cross join outcome
+            select 'undated_event', {{ place(column) }} from {{ typed }} cross join outcome
             where not is_event_date_filled and not is_event_date_unknown and undated_events is null
         {% elif column.role == 'include' %}
             union all

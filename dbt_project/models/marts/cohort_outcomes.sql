@@ -3,6 +3,7 @@ select
     subject_id,
     exposed,
     follow_up_time,
-    event
+    event,
+    competing
 from {{ ref('cohort') }}
 where is_included

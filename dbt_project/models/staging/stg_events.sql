@@ -1,16 +1,29 @@
-{% set date = study().columns | selectattr('role', 'eq', 'events_date') | list %}
-
 with
 
+-- Each outcome names the columns by which it reads a table. Those that name the same ones share a reading.
 events as (
     select
+        '' as date_alias,
         subject_id,
-        event_type,
-        {{ as_date(date[0]) if date else 'cast(null as date)' }} as event_date,
-        {{ cell(date[0]) if date else 'null' }} is not null as is_event_date_filled,
-        {{ is_marked_unknown(date[0]) if date else 'false' }} as is_event_date_unknown,
+        '' as event_type,
+        cast(null as date) as event_date,
+        false as is_event_date_filled,
+        false as is_event_date_unknown,
         row_number as source_row
     from {{ source('raw', 'events') }}
+    where false
+    {% for date in study().columns if date.role == 'events_date' %}
+        union all
+        select
+            '{{ date.alias }}' as date_alias,
+            subject_id,
+            {{ date.type_alias or 'null' }} as event_type,
+            {{ as_date(date) }} as event_date,
+            {{ cell(date) }} is not null as is_event_date_filled,
+            {{ is_marked_unknown(date) }} as is_event_date_unknown,
+            row_number as source_row
+        from {{ raw_table(date.relation) }}
+    {% endfor %}
 ),
 
 -- With no column of types, every row's type is null.
@@ -19,14 +32,17 @@ named_types (event_type, code_list) as (
         spelling,
         unnest(code_lists) as code_list
     from {{ ref('stg_codes') }}
-    where column_alias = 'event_type' and meaning != 'conflicting'
     union all
     values (null, 'every row')
+),
+
+counted as (
+    select * from {{ source('raw', 'study_events') }}
+    inner join named_types using (code_list)
 )
 
 select
     events.*,
-    counted.*
+    counted.* exclude (date_alias, event_type)
 from events
-inner join named_types on events.event_type is not distinct from named_types.event_type
-inner join {{ source('raw', 'study_events') }} as counted on named_types.code_list = counted.code_list
+inner join counted on events.date_alias = counted.date_alias and events.event_type is not distinct from counted.event_type

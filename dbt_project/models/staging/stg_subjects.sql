@@ -1,5 +1,5 @@
 {% set settings = study() %}
-{% set columns = settings.columns | rejectattr('relation', 'eq', 'events') | list %}
+{% set columns = settings.columns | rejectattr('relation', 'in', settings.events) | list %}
 
 with
 

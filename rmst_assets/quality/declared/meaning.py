@@ -66,6 +66,15 @@ MEANING = (
         times="If so, correct them in the source.",
     ),
     _sign(
+        "death_not_censoring",
+        "Nothing that looks like death is treated as censoring.",
+        "Nothing that looks like death is treated as censoring.",
+        "censored_death",
+        "{what} looks like death, and is not counted. The dead are then taken to be still at risk, so an "
+        "exposure that kills can seem harmless. Name death as a competing event: `competing: {remedy}` "
+        "under `outcome`.",
+    ),
+    _sign(
         "categories_declared",
         "No numeric covariate looks like a coded category.",
         "No numeric covariate looks like a coded category.",

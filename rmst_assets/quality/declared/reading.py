@@ -16,11 +16,16 @@ _ABSENT = (
 def _events_as_read(study: "Study", levels: "Levels") -> str:
     if study.outcome.event:
         event, censored = (levels.meaning("event_value", meaning) for meaning in ("event", "censored"))
-        return f"Event: {event}. Censored: {censored}."
+        competing = (
+            f" Competing: {levels.meaning('event_value', 'competing')}." if study.outcome.competing else ""
+        )
+        return f"Event: {event}.{competing} Censored: {censored}."
+    is_typed = "competing_type" in levels.columns.uses
+    competing = f" Competing: {levels.meaning('competing_type', 'event')}." if is_typed else ""
     if study.outcome.events and study.outcome.events.type:
         counted, others = (levels.meaning("event_type", meaning) for meaning in ("event", "other"))
-        return f"Events are taken from their dates. Counted: {counted}. Not counted: {others}."
-    return "Events are taken from their dates."
+        return f"Events are taken from their dates. Counted: {counted}. Not counted: {others}.{competing}"
+    return f"Events are taken from their dates.{competing}"
 
 
 def _exposure_as_read(study: "Study", levels: "Levels") -> str:
@@ -184,8 +189,8 @@ READING = (
             "unknown_event",
             "Every event value is understood.",
             "Column '{column}' does not read as 0/1, true/false or yes/no in {rows}: {where}. It holds "
-            "{values}. List the values that mean an event under `outcome.event_values`. If it holds dates, "
-            "use `outcome.start` and `outcome.event_dates`.",
+            "{values}. List the values that mean an event under `outcome.event_values`, and a competing one "
+            "under `outcome.competing.values`. If it holds dates, use `outcome.start` and `outcome.event_dates`.",
         ),
         blocker("no_event_value_found", "The values that mean an event are in the data.", _ABSENT),
         warning("some_event_value_not_found", "Each value that means an event is in the data.", _ABSENT),
@@ -203,9 +208,9 @@ READING = (
         warning(
             "several_censored_values",
             "Only one value means censoring.",
-            "In column '{column}', all of {values} count as censored. Add any that means the event, or a "
-            "competing one, to `outcome.event_values`, and list any that means unknown under the source's "
-            "`na_values`.{where_rare}",
+            "In column '{column}', all of {values} count as censored. Add any that means the event to "
+            "`outcome.event_values`, and a competing one to `outcome.competing.values`. List any that means "
+            "unknown under the source's `na_values`.{where_rare}",
         ),
         warning(
             "undated_event",
