@@ -7,7 +7,6 @@ import yaml
 
 from rmst_assets import Study
 from rmst_assets.study.schema import schema_text
-from tests.reference import COHORTS, needs_cohorts
 
 VALIDATOR = jsonschema.Draft202012Validator(json.loads(schema_text()))
 SMALLEST = {
@@ -25,9 +24,8 @@ def test_the_shipped_schema_is_current_and_valid():
     VALIDATOR.check_schema(VALIDATOR.schema)
 
 
-@needs_cohorts
-def test_the_reference_studies_are_valid():
-    studies = sorted(COHORTS.glob("*.yaml"))
+def test_the_demo_studies_are_valid():
+    studies = [file for file in files("rmst_assets.demo").iterdir() if file.name.endswith(".yaml")]
     assert studies
     for study in studies:
         VALIDATOR.validate(json.loads(json.dumps(yaml.safe_load(study.read_text()), default=str)))

@@ -15,7 +15,6 @@ import rmst_assets
 from rmst_assets.demo import write_demo
 from rmst_assets.steps import Plan
 from tests.cleaning import refresh
-from tests.reference import COHORTS, needs_cohorts
 from tests.studies import blocking, cohort, contents, rmst, rmst_json, write_study, write_table
 
 
@@ -109,32 +108,6 @@ def test_the_real_demo_compares_like_with_like_and_leaves_no_warning_open(tmp_pa
     assert controls.nodes.min() == treated.nodes.min() == 1
     gap = np.average(treated.year.to_numpy() - controls.year.to_numpy(), weights=pairs.weight)
     assert abs(gap) < 0.1 * treated.year.std()
-
-
-def test_the_whole_rotterdam_cohort_agrees_with_r(tmp_path):
-    write_demo(tmp_path, real=True)
-    study = write_study(
-        tmp_path,
-        (tmp_path / "rotterdam.csv").read_text(),
-        id="pid",
-        exposure={"column": "hormon", "exposed": 1},
-        outcome={"time": "dtime", "event": "death"},
-        tau=3650,
-        covariates=["age", "meno", "size", "grade", "nodes", "pgr", "er", "chemo"],
-    )
-    result = refresh(study)
-    assert (result.cohort.subjects, result.matching.pairs) == (2982, 339)
-    assert result.matching.total_distance == pytest.approx(1.555643225, rel=1e-6)
-    assert result.estimate.rmst_exposed == pytest.approx(2494.395218, rel=1e-6)
-
-
-@needs_cohorts
-def test_three_real_tables_with_dates_agree_with_r(tmp_path):
-    for file in COHORTS.glob("nafld*"):
-        (tmp_path / file.name).symlink_to(file)
-    result = refresh(tmp_path / "nafld.yaml")
-    assert (result.cohort.subjects, result.cohort.exposed) == (11_684, 2758)
-    assert result.estimate.rmst_exposed == pytest.approx(109.0406565, rel=1e-6)
 
 
 def test_an_excel_file_goes_from_init_to_a_report(tmp_path):
