@@ -12,7 +12,8 @@ from rmst_assets.result.refresh import Refresh
 from rmst_assets.steps.sources import READABLE, seems_landed, start_workers
 from rmst_assets.store import fingerprint, locks
 from rmst_assets.store import history as stored
-from rmst_assets.store.layout import Layout, writing
+from rmst_assets.store.disk import writing
+from rmst_assets.store.layout import Layout
 from rmst_assets.study.model import Study, StudyOrFile
 from rmst_assets.study.suites import read_suites
 

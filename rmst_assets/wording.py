@@ -1,7 +1,9 @@
 """Small pieces of English that messages share."""
 
 import difflib
+import os
 import re
+import shlex
 from collections.abc import Iterable
 
 # Private-use characters bracket each count of subjects, so that a report can hide the small ones.
@@ -61,3 +63,10 @@ def nearest(word: str, known: Iterable[str]) -> str:
 def slug(text: str) -> str:
     """A name that is safe in SQL, Jinja, paths and Dagster."""
     return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")[:40]
+
+
+def in_shell(text: object) -> str:
+    """A word of a suggested command. cmd.exe keeps single quotes, so Windows gets double ones."""
+    if os.name != "nt":
+        return shlex.quote(str(text))
+    return str(text) if re.fullmatch(r"[\w.:\\/-]+", str(text)) else f'"{text}"'

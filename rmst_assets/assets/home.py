@@ -11,6 +11,7 @@ from pathlib import Path
 import dagster as dg
 
 from rmst_assets.store import locks
+from rmst_assets.store.disk import move
 from rmst_assets.store.fingerprint import hashed
 from rmst_assets.store.layout import keep_out_of_git
 
@@ -52,7 +53,7 @@ def dagster_home(output: Path) -> Path:
                 (draft / "dagster.yaml").write_text(SETTINGS)
                 with dg.DagsterInstance.from_config(str(draft)) as instance:
                     _ = instance.run_storage, instance.event_log_storage, instance.schedule_storage
-                draft.rename(home)
+                move(draft, home)
     return home
 
 

@@ -17,7 +17,8 @@ from rmst_assets.errors import RmstError
 from rmst_assets.result.refresh import Refresh
 from rmst_assets.steps import Plan
 from rmst_assets.store import fingerprint
-from rmst_assets.store.layout import Layout, disk_full, says_disk_full
+from rmst_assets.store.disk import disk_full, is_full
+from rmst_assets.store.layout import Layout
 from rmst_assets.study import Study
 
 _COMMAND = "rmst/command_line"
@@ -72,7 +73,7 @@ def failure_of(outcome: dg.ExecuteInProcessResult | dg.JobExecutionResult, log: 
     said = " ".join(error.to_string() for error in errors if error)
     if "DagsterExecutionInterruptedError" in said or "KeyboardInterrupt" in said:
         return KeyboardInterrupt()
-    if says_disk_full(said):
+    if is_full(log.parent, said):
         return disk_full(log.parent.parent)
     if "MemoryError" in said or "OutOfMemory" in said:
         return RmstError("The run ran out of memory, and nothing was published. See RMST_DUCKDB_MEMORY.")

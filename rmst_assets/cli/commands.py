@@ -7,6 +7,7 @@ import typer
 
 from rmst_assets.cli.terminal import Terminal, terminal
 from rmst_assets.errors import StudyError
+from rmst_assets.wording import in_shell
 
 if TYPE_CHECKING:
     from rmst_assets.result.refresh import Refresh
@@ -57,8 +58,6 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Write a demo study and run it."""
-    from shlex import quote
-
     from rmst_assets.demo import true_effect, write_demo
 
     with terminal(as_json) as screen:
@@ -75,7 +74,7 @@ def demo(
                 f"Without matching, the difference would seem to be "
                 f"{result.unadjusted.difference:.1f} months."
             )
-        screen.out.print(f"\nTo browse the lineage and checks: rmst ui {quote(str(study))}")
+        screen.out.print(f"\nTo browse the lineage and checks: rmst ui {in_shell(study)}")
 
 
 @app.command()
@@ -87,11 +86,9 @@ def init(
     sheet: Annotated[str | None, typer.Option(help="The sheet of an Excel workbook.")] = None,
 ) -> None:
     """Draft a commented study file from the data's columns."""
-    from shlex import quote
-
     with terminal() as screen:
         from rmst_assets.drafting import draft_study
-        from rmst_assets.store.layout import writing
+        from rmst_assets.store.disk import writing
         from rmst_assets.study.schema import schema_text
 
         if study.exists():
@@ -102,7 +99,7 @@ def init(
             study.write_text(text, "utf-8")
             study.with_name("study.schema.json").write_text(schema_text(), "utf-8")
         screen.out.print(
-            f"Wrote {study}. Check each guess in it and choose `tau`, then: rmst check {quote(str(study))}"
+            f"Wrote {study}. Check each guess in it and choose `tau`, then: rmst check {in_shell(study)}"
         )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from rmst_assets.assets.simulation import chosen, launch_simulation
 from rmst_assets.cli.summary import show_simulation
 from rmst_assets.cli.terminal import Terminal
-from rmst_assets.store.layout import writing
+from rmst_assets.store.disk import writing
 from rmst_assets.store.simulations import SimulationFolder
 
 

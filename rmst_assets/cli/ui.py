@@ -19,7 +19,8 @@ from rmst_assets.assets.definitions import build_definitions
 from rmst_assets.assets.home import dagster_home
 from rmst_assets.cli.terminal import Terminal
 from rmst_assets.errors import RmstError, StudyError
-from rmst_assets.store.layout import Layout, writing
+from rmst_assets.store.disk import writing
+from rmst_assets.store.layout import Layout
 from rmst_assets.study import Study
 
 LOCATION = "rmst_assets.assets.location"

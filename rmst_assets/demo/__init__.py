@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from rmst_assets.errors import RmstError, StudyError
-from rmst_assets.store.layout import writing
+from rmst_assets.store.disk import writing
 
 _TRUTH = "true_effect.json"
 

@@ -11,7 +11,7 @@ from rmst_assets.quality.declared.kinds import DriftCheck
 from rmst_assets.result.sections import Turnover
 from rmst_assets.store.changes import Profile, Spread
 from rmst_assets.study import Study
-from rmst_assets.wording import count, listed
+from rmst_assets.wording import count, in_shell, listed
 
 _NOTES = (
     "Runs on one row that measures the change since the last published cohort. The limits come from the "
@@ -97,7 +97,7 @@ def check_drift(
             size = "more than half of it" if name == "cohort_kept" else "past the limit under `drift`"
             advice = (
                 f"That is {size}, so the last published result stands. Check that the extract is whole. If "
-                f"the change is meant, accept it with `rmst run {study.file.name} --accept-drift`."
+                f"the change is meant, accept it with `rmst run {in_shell(study.file.name)} --accept-drift`."
             )
         return replace(check, message=f"{check.message} {advice}")
 

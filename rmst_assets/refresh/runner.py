@@ -9,7 +9,7 @@ from rmst_assets.result.refresh import Refresh
 from rmst_assets.steps.context import Context, Options
 from rmst_assets.steps.declaration import Findings, Metadata
 from rmst_assets.store import fingerprint, locks, records
-from rmst_assets.store.layout import writing
+from rmst_assets.store.disk import writing
 from rmst_assets.store.records import Record, Snapshot
 from rmst_assets.study import Study
 from rmst_assets.wording import listed, plain

@@ -14,8 +14,8 @@ from rmst_assets.result.refresh import Sections
 from rmst_assets.result.sections import Cohort
 from rmst_assets.steps import sources
 from rmst_assets.steps.declaration import Asset, Findings, Metadata, Step, TableSpec, flat
+from rmst_assets.store.disk import disk_full, is_full
 from rmst_assets.store.fingerprint import hashed
-from rmst_assets.store.layout import disk_full, says_disk_full
 from rmst_assets.study import Study, column_uses
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ def _run_dbt(context: "Context") -> Check:
     nodes = answer()
     if broken := [node for node in nodes if node.status == "error"]:
         cause = broken[0].message
-        if says_disk_full(cause):
+        if is_full(layout.root, cause):
             raise disk_full(layout.root)
         if warehouse.says_held(cause):
             raise warehouse.held(layout, cause)

@@ -1,10 +1,5 @@
 """Where each thing lives under a study's output folder."""
 
-import errno
-import os
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -78,42 +73,3 @@ def keep_out_of_git(folder: Path) -> None:
     """Subject-level data should not be committed by accident."""
     if not (ignore := folder / ".gitignore").exists():
         ignore.write_text("*\n")
-
-
-def disk_full(folder: Path) -> RmstError:
-    return RmstError(
-        f"There is no space left for {folder}. Nothing was published, and earlier results are whole. "
-        "Free some space, or choose another folder with `--output`."
-    )
-
-
-def says_disk_full(text: str) -> bool:
-    signs = (*map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)), "database or disk is full")
-    return any(sign in text for sign in signs)
-
-
-def _is_nearly_full(folder: Path) -> bool:
-    return shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free < 2**24
-
-
-@contextmanager
-def writing(folder: Path) -> Iterator[None]:
-    """Turns a failure to write, from Python, Arrow, SQLite or DuckDB alike, into a plain error."""
-    try:
-        yield
-    except RmstError:
-        raise
-    except Exception as error:
-        if says_disk_full(str(error)):
-            raise disk_full(folder) from None
-        refusals = (errno.EACCES, errno.EPERM, errno.EROFS)
-        is_refused = isinstance(error, OSError) or any(os.strerror(n) in str(error) for n in refusals)
-        if "disk I/O error" in str(error) and _is_nearly_full(folder):  # SQLite may not say why
-            raise disk_full(folder) from None
-        if is_refused or "readonly database" in str(error) or "disk I/O error" in str(error):
-            cause = str(error).partition("\n")[0]
-            raise RmstError(
-                f"Cannot write to {folder} ({cause}). Nothing was published. Make the folder writable, "
-                "or choose another with `--output`."
-            ) from None
-        raise

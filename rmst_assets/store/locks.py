@@ -1,12 +1,13 @@
 """File locks. The system drops one when its process dies, so none is ever left to clear by hand."""
 
+import errno
 import os
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from rmst_assets.errors import RmstError
 
@@ -32,11 +33,11 @@ def holding(file: Path, on_wait: Callable[[str], None] = lambda holder: None) ->
         return "another process"
 
     try:
-        lock.acquire(timeout=0)
+        _acquire(lock, 0)
     except Timeout:
         on_wait(holder())
         try:
-            lock.acquire(timeout=(seconds := wait_seconds(REFRESH_WAIT_SECONDS)))
+            _acquire(lock, seconds := wait_seconds(REFRESH_WAIT_SECONDS))
         except Timeout:
             raise RmstError(
                 f"Another refresh of this study ({holder()}) is still running after {seconds:g} seconds. "
@@ -47,6 +48,19 @@ def holding(file: Path, on_wait: Callable[[str], None] = lambda holder: None) ->
         yield
     finally:
         lock.release()
+
+
+def _acquire(lock: BaseFileLock, seconds: float) -> None:
+    try:
+        lock.acquire(timeout=seconds)
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP):
+            raise
+        raise RmstError(
+            f"The disk that holds {Path(lock.lock_file).parent} cannot lock files, as with some network "
+            "shares. Without locks, two refreshes could mix their data. Choose a local folder with "
+            "`--output`, and copy the results from there."
+        ) from None
 
 
 def is_held(file: Path) -> bool:

@@ -11,6 +11,7 @@ from uuid import uuid4
 
 from rmst_assets.errors import RmstError
 from rmst_assets.simulation import Scenario
+from rmst_assets.store.disk import move
 from rmst_assets.store.fingerprint import code_version
 
 
@@ -45,7 +46,7 @@ class SimulationFolder:
             json.dump(rows, stream, allow_nan=False)
             stream.flush()
             os.fsync(stream.fileno())
-        draft.replace(file)
+        move(draft, file)
 
     def rows(self, scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
         return [row for scenario in scenarios for row in json.loads(self._file(scenario).read_text())]

@@ -58,7 +58,9 @@ _DAMAGE = re.compile(r"not a valid DuckDB|[Cc]orrupt|version number|replaying WA
 
 
 def says_held(error: str) -> bool:
-    return "Could not set lock" in error or "used by another process" in error
+    """The last is DuckDB's own sentence on Windows, where the system's is in the user's language."""
+    signs = ("Could not set lock", "used by another process", "File is already open in")
+    return any(sign in error for sign in signs)
 
 
 def held(layout: Layout, error: str) -> RmstError:

@@ -5,6 +5,7 @@ into false, a code `010` into 8 and a column `on` into true.
 """
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,11 @@ from rmst_assets.errors import StudyError
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
 MAX_NODES = 100_000
+
+_BACKSLASHES = (
+    "inside double quotes, YAML takes a backslash for the start of a special character. Put a Windows path "
+    "in single quotes, as in 'C:\\data\\cohort.csv', or write it with forward slashes."
+)
 
 Location = tuple[str | int, ...]
 
@@ -46,6 +52,8 @@ def parse(text: str, file: Path) -> tuple[dict[str, Any], dict[Location, int]]:
         raise too_deep from None
     except yaml.MarkedYAMLError as error:
         where = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        if "escape" in (error.problem or ""):
+            raise StudyError(f"{file}{where}: {_BACKSLASHES}") from None
         raise StudyError(
             f"{file}{where}: this is not valid YAML ({error.problem}). Indent with spaces, close each "
             "bracket, and put quotes around a value that has any of : # % { [ * or a comma in it."
@@ -66,6 +74,8 @@ def parse(text: str, file: Path) -> tuple[dict[str, Any], dict[Location, int]]:
         if isinstance(node, yaml.SequenceNode):
             return [build(item, (*at, index)) for index, item in enumerate(node.value)]
         if not isinstance(node, yaml.MappingNode):
+            if _is_mangled_path(node, at):
+                raise StudyError(f"{file}, line {node.start_mark.line + 1}: {_BACKSLASHES}")
             return node.value
         mapping: dict[str, Any] = {}
         for key, value in node.value:
@@ -80,6 +90,17 @@ def parse(text: str, file: Path) -> tuple[dict[str, Any], dict[Location, int]]:
         return mapping
 
     return build(root, ()), lines
+
+
+def _is_mangled_path(node: yaml.Node, at: Location) -> bool:
+    """In "C:\\temp\\new.csv", the escapes are valid, and give a tab and a line break."""
+    is_path = at[:1] in (("data",), ("omop",), ("output",), ("expectations",))
+    is_path = is_path and not {"delimiter", "na_values"} & set(at)
+    return (
+        is_path
+        and getattr(node, "style", None) == '"'
+        and bool(re.search(r"[\x00-\x1f\x85\u2028]", node.value))
+    )
 
 
 def _is_null(node: yaml.Node) -> bool:

@@ -12,7 +12,7 @@ def publish(layout, text):
     layout.create()
     with history.staging(layout, history.next_folder(layout, "published")) as folder:
         (folder / "tables").mkdir()
-        for name in ("report.html", "tables/estimate.csv"):
+        for name in ("report.html", "result.json", "tables/estimate.csv"):
             (folder / name).write_text(text)
 
 
@@ -46,5 +46,5 @@ def test_files_that_a_user_added_or_edited_there_are_kept(copied):
 
 def test_the_link_comes_back_with_no_new_result_and_no_work_folder(copied):
     shutil.rmtree(copied.work)
-    history.point_latest(copied)
+    history.point_latest(copied, history.folders(copied))
     assert copied.latest.resolve() == copied.history / "0001-published"
