@@ -10,15 +10,13 @@ from typing import Any
 import numba
 
 
-def _cache_folder(function: Callable[..., Any]) -> str:
+def _cache_folder() -> str:
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or ""
     default = (Path(home) if Path(home).is_absolute() else Path.home() / ".cache") / "rmst-assets" / "numba"
     folder = numba.config.CACHE_DIR or str(default)
     # numba falls back on the package's own folder where it cannot write, so find that out first.
-    source = function.__code__.co_filename
-    inner = Path(folder, numba.core.caching.UserProvidedCacheLocator.get_suitable_cache_subpath(source))
-    inner.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=inner).close()
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
     return folder
 
 
@@ -30,7 +28,7 @@ def compiled(signature: Any) -> Callable[[Callable[..., Any]], Callable[..., Any
         # The cache only saves time: a missing home, a full disk or a damaged file must not stop a run.
         with contextlib.suppress(Exception):
             try:
-                numba.config.CACHE_DIR = _cache_folder(function)
+                numba.config.CACHE_DIR = _cache_folder()
                 dispatcher = numba.njit(cache=True, nogil=True)(function)
             finally:
                 numba.config.CACHE_DIR = hosts_folder
