@@ -76,12 +76,16 @@ def _fit(terms: list[NamedTerm], exposed: np.ndarray) -> Propensity:
         ) from None
 
 
-def _histogram(scores: np.ndarray, exposed: np.ndarray) -> pa.Table:
+def score_edges(scores: np.ndarray) -> np.ndarray:
     low, high = scores.min(), scores.max()
     if high - low < 1e-6:
         low, high = max(low - 0.01, 0), min(high + 0.01, 1)
-    counts, edges = np.histogram(scores[exposed], _BINS, (low, high))
-    others, _ = np.histogram(scores[~exposed], _BINS, (low, high))
+    return np.linspace(low, high, _BINS + 1)
+
+
+def _histogram(scores: np.ndarray, exposed: np.ndarray) -> pa.Table:
+    edges = score_edges(scores)
+    counts, others = (np.histogram(scores[arm], edges)[0] for arm in (exposed, ~exposed))
     return pa.table(
         {"score_low": edges[:-1], "score_high": edges[1:], "exposed": counts, "unexposed": others}
     )

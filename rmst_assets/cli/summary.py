@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from rmst_assets.report.labels import Labels
 from rmst_assets.report.parts import remarks
 from rmst_assets.report.sentences import finding, robustness, ties
 from rmst_assets.result.refresh import Refresh
@@ -71,7 +72,7 @@ def show_result(console: Console, result: Refresh, study: Study) -> None:
     if result.changes and result.status != "unchanged":
         say("Changes", f"Since {_time(result.changes.since)}: {_changes(result.changes, result)}.")
     if result.estimate:
-        say("Estimate", finding(result, min_cell_count=0))
+        say("Estimate", finding(result, 0, Labels(study)))
         if spread := ties(result):
             say("Ties", spread)
         say("E-value", robustness(result))

@@ -32,3 +32,27 @@ matching:
 # The caliper leaves out treated patients who have no comparable control, all from 1990.
 # The estimate is for the others, and the report says how they differ.
 acknowledge: [all_exposed_matched]
+
+# These change only the report's wording.
+title: Hormonal therapy and survival after breast cancer surgery
+labels:
+  exposed: treated patients
+  unexposed: untreated patients
+  outcome: death
+  columns:
+    hormon: hormonal therapy
+    chemo: chemotherapy
+    meno: menopausal status
+    death: vital status
+    dtime: days since surgery
+    year: year of surgery
+    age: age at surgery
+    size: tumour size in mm
+    grade: tumour grade
+    nodes: number of positive nodes
+    pgr: progesterone receptor level
+    er: oestrogen receptor level
+  levels:
+    hormon: {1: given}
+    chemo: {0: not given}
+    meno: {1: postmenopausal}

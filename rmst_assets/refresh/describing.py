@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from rmst_assets.report.figures import Drawing
+from rmst_assets.report.labels import Labels
 from rmst_assets.report.sentences import finding, robustness
 from rmst_assets.result.refresh import Refresh
 from rmst_assets.steps.context import Context
@@ -36,7 +37,7 @@ def _own_asset(context: Context, findings: Findings) -> dict[str, Metadata]:
 def published(context: Context, result: Refresh, drawings: Mapping[str, Drawing]) -> Metadata:
     assert result.estimate
     return {
-        "finding": finding(result, context.study.report.min_cell_count),
+        "finding": finding(result, context.study.report.min_cell_count, Labels(context.study)),
         "robustness": robustness(result),
         "status": result.status,
         **where_to_look(result),

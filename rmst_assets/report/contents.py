@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from rmst_assets.report import formats, summaries
+from rmst_assets.report.by_arm import ByArm
 from rmst_assets.report.figures import Material
 from rmst_assets.report.folders import Folders
 from rmst_assets.report.formats import ARMS
-from rmst_assets.report.privacy import Count, Flow, arm_sizes, part
+from rmst_assets.report.privacy import Count, Flow, part
 from rmst_assets.report.spreadsheet import CsvRow
 from rmst_assets.report.table_one import flat, table_one
-from rmst_assets.result.sections import Arm, MatchedEstimate, Verdict
+from rmst_assets.result.sections import MatchedEstimate, Verdict
 
 
 @dataclass(frozen=True)
@@ -36,22 +37,24 @@ class Contents:
         self._tables = {name: table for name, table in material.tables.items() if table.num_rows}
         self.limit = material.limit
         self.flow = Flow(result, self.limit)
+        self.by_arm = ByArm(result, self.limit)
         self.checks = [
-            ShownCheck(c.name, _verdict(c), self.flow.blur(self._folders.out_of_message(c.report_message)))
-            for c in result.checks
+            ShownCheck(c.name, _verdict(c), self._shareable(c.report_message)) for c in result.checks
         ]
         self.estimators = summaries.estimators(result)
         has_balance = "balance" in self._tables and self.flow.matched
-        self.table_one = table_one(self._tables["balance"], result, self.limit) if has_balance else []
+        self.table_one = (
+            table_one(self._tables["balance"], result, self.limit, material.labels) if has_balance else []
+        )
+
+    def _shareable(self, message: str) -> str:
+        return self.by_arm.blur(self.flow.blur(self._folders.out_of_message(message)))
 
     def count(self, n: int | None) -> str:
         return "not known" if n is None else f"{'−' if n < 0 else ''}{Count.of(abs(n), self.limit)}"
 
     def share(self, n: int, total: int) -> Count:
         return part(n, total, self.limit)
-
-    def events(self, estimate: MatchedEstimate, arm: Arm) -> Count:
-        return self.share(estimate.events(arm), arm_sizes(self._result)[arm, "after"])
 
     @property
     def sources(self) -> list[ShownSource]:
@@ -84,6 +87,7 @@ class Contents:
         found: dict[str, list[CsvRow]] = {
             "checks": [vars(check) for check in self.checks],
             "attrition": attrition,
+            **self.by_arm.csv_tables(),
             "balance": list(flat(self.table_one)),
             "propensity_model": [
                 {"term": term, "coefficient": value} for term, value in coefficients.items()
@@ -109,7 +113,9 @@ class Contents:
             found["history"] = summaries.refreshes(self._history)
             if "survival_curves" in tables:
                 found["survival_curves"] = summaries.survival(tables["survival_curves"], estimate.tau)
-                risk = summaries.at_risk(tables["survival_curves"], estimate.tau, self.limit)
+                risk = summaries.at_risk(
+                    tables["survival_curves"], estimate.tau, self.limit, self.by_arm.covers
+                )
                 found["numbers_at_risk"] = [
                     {"time": time, "exposed": n["exposed"], "unexposed": n["unexposed"]}
                     for time, n in risk.items()
@@ -123,8 +129,8 @@ class Contents:
     def _measures(self, e: MatchedEstimate) -> list[CsvRow]:
         """The primary estimate on each scale."""
         rows: list[tuple[str, *tuple[float | None, ...]]] = [
-            ("rmst_exposed", e.rmst_exposed, e.se_exposed),
-            ("rmst_unexposed", e.rmst_unexposed, e.se_unexposed),
+            ("rmst_exposed", e.rmst_exposed, e.se_exposed, *e.rmst_interval("exposed")),
+            ("rmst_unexposed", e.rmst_unexposed, e.se_unexposed, *e.rmst_interval("unexposed")),
             ("difference", e.difference, e.se, e.ci_low, e.ci_high),
             ("ratio", e.ratio, None, e.ratio_ci_low, e.ratio_ci_high),
             ("time_lost_ratio", e.time_lost_ratio, None, e.time_lost_ratio_ci_low, e.time_lost_ratio_ci_high),

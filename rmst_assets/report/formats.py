@@ -65,6 +65,11 @@ def as_date(since_1970: float) -> str:
     return (date(1970, 1, 1) + timedelta(days=round(since_1970))).isoformat()
 
 
+def ungrouped(text: str) -> str:
+    """Formatted values of a column, with no comma in those of four digits, which may be years."""
+    return re.sub(r"(?<![\d,])(\d),(\d{3})(?!,\d)", r"\1\2", text)
+
+
 def typeset(text: str) -> str:
     """Formatted numbers with true minus signs. Not for text that holds a user's names."""
     return re.sub(r"-(?=\d)", "−", text)
@@ -74,11 +79,14 @@ def level(confidence: float) -> str:
     return f"{100 * confidence:.10g}%"
 
 
-def horizon(estimate: MatchedEstimate) -> str:
+def duration(time: float, unit: str) -> str:
     """Such as "3,650 days" or "1 year"."""
-    unit = estimate.unit
-    is_one = estimate.tau == 1 and unit in ("days", "weeks", "months", "years")
-    return f"{number(estimate.tau)} {unit[:-1] if is_one else unit}"
+    is_one = time == 1 and unit in ("days", "weeks", "months", "years")
+    return f"{number(time)} {unit[:-1] if is_one else unit}"
+
+
+def horizon(estimate: MatchedEstimate) -> str:
+    return duration(estimate.tau, estimate.unit)
 
 
 def days(n: int) -> str:
@@ -97,8 +105,3 @@ def moment(time: str) -> str:
     """An ISO time, to the minute."""
     parsed = datetime.fromisoformat(time)
     return f"{parsed.astimezone(UTC) if parsed.tzinfo else parsed:%Y-%m-%d %H:%M} UTC"
-
-
-def term(covariate: str, level: str | None) -> str:
-    """A covariate, with its level where it has one."""
-    return covariate if level is None else f"{covariate}: {level}"

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, TypeVar
 
+from rmst_assets.report.formats import ungrouped
+
 if TYPE_CHECKING:
+    from rmst_assets.report.privacy import Count
     from rmst_assets.result.sections import Arm
     from rmst_assets.study import Study
 
 T = TypeVar("T")
+_DEATH = ("death", "all-cause death", "death from any cause")
 
 
 class Labels:
@@ -28,13 +33,29 @@ class Labels:
     def level(self, column: str, level: str) -> str:
         return _find(self.levels(column), level) or level
 
-    def term(self, column: str, level: str | None) -> str:
-        """A column, with its level where it has one: "Sex: female"."""
-        return self.column(column) if level is None else f"{self.column(column)}: {self.level(column, level)}"
+    def term(self, column: str, level: str | None, *, opens: bool = False) -> str:
+        """A column, with its level where it has one. A label that `opens` a line gets a capital."""
+        name = self.column(column)
+        if opens and self._given and _find(self._given.columns, column):
+            name = capital(name)
+        return name if level is None else f"{name}: {self.level(column, level)}"
 
     def arm(self, arm: Arm) -> str:
         """A plural, such as "smokers", or else "exposed". Either can follow "the"."""
         return (self._given and getattr(self._given, arm)) or arm
+
+    def subjects(self, arm: Arm, n: Count, *, is_matched: bool = False) -> str:
+        """Such as "12 matched smokers", or "12 matched exposed subjects"."""
+        start = "matched " if is_matched else ""
+        return n.with_noun(f"{start}{arm} subject") if self.arm(arm) == arm else f"{n} {start}{self.arm(arm)}"
+
+    def reason(self, text: str) -> str:
+        """A reason for exclusion. That of an eligibility rule names its column, then levels or bounds."""
+        if not (found := re.fullmatch(r"(.+?)( (?:is not|does not start with) .*)", text)):
+            return text
+        column, rule = found.groups()
+        rule = re.sub(r"'([^']*)'", lambda level: f"'{self.level(column, level[1])}'", rule)
+        return self.term(column, None, opens=True) + (rule if "'" in rule else ungrouped(rule))
 
     def outcome(self, name: str | None = None) -> str:
         """Words that can follow "free of". With no `name`, they are the primary outcome's."""
@@ -42,8 +63,16 @@ class Labels:
             return (self._given and self._given.outcome) or "the event"
         return (self._given and _find(self._given.other_outcomes, name)) or name
 
+    def free(self, name: str | None = None) -> str:
+        """Such as "free of stroke", or "alive"."""
+        event = self.outcome(name)
+        return "alive" if key(event) in _DEATH else f"free of {event}"
+
     def competing(self) -> str:
         return (self._given and self._given.competing) or "the competing event"
+
+
+UNLABELLED = Labels()
 
 
 def capital(text: str) -> str:

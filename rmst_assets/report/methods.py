@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from rmst_assets.report import formats
+from rmst_assets.report.labels import Labels
 from rmst_assets.report.privacy import Flow
 from rmst_assets.wording import listed, number
 
@@ -34,42 +35,70 @@ def methods(study: Study, result: Refresh) -> str:
     return "\n\n".join(" ".join(paragraph) for paragraph in paragraphs)
 
 
+def eligibility(study: Study) -> str:
+    rules = [_rule(rule, Labels(study)) for rule in study.include]
+    return f"Subjects were eligible where {_all(rules)}." if rules else ""
+
+
 def exposure(study: Study) -> str:
-    rule = study.exposure
+    rule, labels = study.exposure, Labels(study)
+    exposed, unexposed = (
+        arm if labels.arm(arm) == arm else f"{arm} ({labels.arm(arm)})" for arm in formats.ARMS
+    )
     if rule.landmark_days is not None:
         return (
-            f"Subjects were exposed where {rule.date} was no later than the landmark, "
-            f"{formats.days(rule.landmark_days)} after {study.outcome.start}, and otherwise unexposed, "
-            "even if exposed later."
+            f"Subjects were {exposed} where {_named(study, rule.date)} was no later than the landmark, "
+            f"{formats.days(rule.landmark_days)} after {_named(study, study.outcome.start)}, and otherwise "
+            f"{unexposed}, even if exposed later."
         )
-    others = f"with {_any(rule.unexposed)}" if rule.unexposed else "with any other value"
-    return f"Subjects were exposed where {rule.column} was {_any(rule.exposed)}, and unexposed {others}."
+    column = rule.column or ""
+    others = _any([labels.level(column, value) for value in rule.unexposed or ()]) or "any other value"
+    where = _codes(labels, column, rule.exposed)
+    return f"Subjects were {exposed} where {where}, and {unexposed} with {others}."
 
 
 def event(study: Study) -> str:
-    outcome = study.outcome
-    if times := outcome.time_columns:
-        value = f" being {_any(outcome.event_values)}" if outcome.event_values else ""
+    outcome, labels = study.outcome, Labels(study)
+    if times := [labels.column(name) for name in outcome.time_columns]:
+        where = f"in {_named(study, outcome.event)}"
+        if outcome.event and outcome.event_values:
+            where = f"where {_codes(labels, outcome.event, outcome.event_values)}"
         time = f"the first of {_all(times)} that was not empty" if len(times) > 1 else times[0]
-        return f"The event was given by {outcome.event}{value}, and follow-up by {time}."
-    dates = list(outcome.event_dates)
+        return f"The outcome was {labels.outcome()}, recorded {where}. Follow-up time was {time}."
+    dates = [labels.column(name) for name in outcome.event_dates]
     if events := outcome.events:
-        kind = f" where {_codes(events.type, events.values, events.prefixes)}" if events.type else ""
-        dates.append(f"{events.date} in {events.table}{kind}")
-    origin = outcome.start if study.exposure.landmark_days is None else "the landmark"
-    return f"Follow-up ran from {origin} to the event, dated by {_earliest(dates)}."
+        kind = f" where {_codes(labels, events.type, events.values, events.prefixes)}" if events.type else ""
+        dates.append(f"{labels.column(events.date)} in {events.table}{kind}")
+    origin = _named(study, outcome.start) if study.exposure.landmark_days is None else "the landmark"
+    return f"Follow-up ran from {origin} to {labels.outcome()}, dated by {_earliest(dates)}."
 
 
-def _codes(column: str, values: tuple[str, ...] | None, prefixes: tuple[str, ...] | None) -> str:
-    ways = [f"{verb} {_any(codes)}" for verb, codes in (("was", values), ("began with", prefixes)) if codes]
-    return f"{column} {' or '.join(ways)}"
+def censoring(study: Study) -> str:
+    outcome, said = study.outcome, []
+    if ends := [_named(study, str(end)) for end in (*outcome.censor_dates, outcome.study_end) if end]:
+        said.append(f"Follow-up was censored at {_earliest(ends)}.")
+    if outcome.last_seen:
+        said.append(f"For subjects with no event, it ended no later than {_named(study, outcome.last_seen)}.")
+    return " ".join(said)
+
+
+def _named(study: Study, *columns: str | None) -> str:
+    return _all([Labels(study).column(column) for column in columns if column])
+
+
+def _codes(
+    labels: Labels, column: str, values: Sequence[str] | None, prefixes: Sequence[str] | None = None
+) -> str:
+    levels = [labels.level(column, value) for value in values or ()]
+    ways = [f"{verb} {_any(codes)}" for verb, codes in (("was", levels), ("began with", prefixes)) if codes]
+    return f"{labels.column(column)} {' or '.join(ways)}"
 
 
 def _all(names: tuple[str, ...] | list[str]) -> str:
     return listed(names, most=len(names))
 
 
-def _any(values: tuple[str, ...]) -> str:
+def _any(values: Sequence[str]) -> str:
     return listed(values, most=len(values), last="or")
 
 
@@ -77,27 +106,21 @@ def _earliest(dates: list[str]) -> str:
     return f"the earliest of {_all(dates)}" if len(dates) > 1 else dates[0]
 
 
-def _rule(rule: Rule) -> str:
+def _rule(rule: Rule, labels: Labels) -> str:
     if rule.is_on_codes:
-        return _codes(rule.column, rule.values, rule.prefixes)
+        return _codes(labels, rule.column, rule.values, rule.prefixes)
+    column = labels.column(rule.column)
     low, high = (f"{b:.15g}" if isinstance(b, float) else b for b in (rule.min, rule.max))
     if low is not None and high is not None:
-        return f"{rule.column} was from {low} to {high}"
+        return f"{column} was from {low} to {high}"
     if rule.is_on_dates:
-        return f"{rule.column} was on or {f'after {low}' if high is None else f'before {high}'}"
-    return f"{rule.column} was at {f'least {low}' if high is None else f'most {high}'}"
+        return f"{column} was on or {f'after {low}' if high is None else f'before {high}'}"
+    return f"{column} was at {f'least {low}' if high is None else f'most {high}'}"
 
 
 def _cohort(study: Study) -> Iterator[str]:
-    if study.include:
-        yield f"Subjects were eligible where {_all([_rule(rule) for rule in study.include])}."
-    yield exposure(study)
-    yield event(study)
+    yield from filter(None, (eligibility(study), exposure(study), event(study), censoring(study)))
     outcome = study.outcome
-    if ends := [str(end) for end in (*outcome.censor_dates, outcome.study_end) if end]:
-        yield f"Follow-up was censored at {_earliest(ends)}."
-    if outcome.last_seen:
-        yield f"For subjects with no event, it ended no later than {outcome.last_seen}."
     if outcome.start:
         yield from _timing(study)
     if study.missing.action == "exclude":
@@ -114,7 +137,7 @@ def _timing(study: Study) -> Iterator[str]:
     outcome, events = study.outcome, study.outcome.events
     if events and events.lag_days:
         span = "on the day of" if events.lag_days == 1 else f"in the first {events.lag_days:,} days from"
-        yield f"Rows of {events.table} {span} {outcome.start} were disregarded."
+        yield f"Rows of {events.table} {span} {_named(study, outcome.start)} were disregarded."
     if events and events.lookback_days is not None:
         yield (
             "Subjects with an event before the start were excluded, but rows of "
@@ -127,22 +150,25 @@ def _timing(study: Study) -> Iterator[str]:
     if outcome.undated_events == "exclude":
         yield "Subjects with an event of unknown date were excluded."
     elif outcome.undated_events == "last_seen":
-        yield f"An event of unknown date was dated at {outcome.last_seen}."
+        yield f"An event of unknown date was dated at {_named(study, outcome.last_seen)}."
 
 
 def _design(study: Study, result: Refresh, model: Propensity, flow: Flow) -> Iterator[str]:
     terms, matching = study.propensity, study.matching
     extras = [
-        f"{words} {_all(names)}"
+        f"{words} {_named(study, *names)}"
         for words, names in (
             ("the square of", terms.squares),
             ("the logarithm of", terms.logs),
             ("a natural spline of", terms.splines),
-            ("the interaction of", [f"{a} with {b}" for a, b in terms.interactions]),
+            (
+                "the interaction of",
+                [f"{_named(study, a)} with {_named(study, b)}" for a, b in terms.interactions],
+            ),
         )
         if names
     ]
-    covariates = _all(study.covariates)
+    covariates = _named(study, *study.covariates)
     if len(study.covariates) > _MOST_NAMED:
         covariates = f"{len(study.covariates)} covariates{' (Table 1)' if result.balance else ''}"
     yield f"The propensity score was estimated by logistic regression on {covariates}."
@@ -162,11 +188,11 @@ def _design(study: Study, result: Refresh, model: Propensity, flow: Flow) -> Ite
         f"optimally and without replacement, minimising the total absolute difference in the {scale}."
     )
     if matching.exact:
-        yield f"Matching was exact on {_all(matching.exact)}."
+        yield f"Matching was exact on {_named(study, *matching.exact)}."
     if matching.caliper is not None:
         yield (
-            f"The caliper was {number(matching.caliper)} standard deviations of the {scale}, applied by "
-            "optimal subset matching."
+            f"The caliper was {number(matching.caliper)} standard deviations of the {scale}: the "
+            "largest distance allowed within a pair, applied by optimal subset matching."
         )
     if matching.ratio > 1:
         yield "Each unexposed subject was weighted by one over the number of unexposed subjects in its set."

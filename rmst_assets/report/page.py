@@ -16,9 +16,9 @@ from markupsafe import Markup
 from rmst_assets.report import contents, figures, formats, sentences, summaries
 from rmst_assets.report.figures import Drawing, Material
 from rmst_assets.report.labels import capital
-from rmst_assets.report.methods import event, exposure
 from rmst_assets.report.parts import FigureSpec, PartSpec, remarks
 from rmst_assets.report.spreadsheet import write_csv
+from rmst_assets.report.target_trial import target_trial
 from rmst_assets.result.refresh import Sections
 from rmst_assets.wording import number
 
@@ -72,7 +72,7 @@ def write_report(
         limit=shown.limit,
         images=images,
         shows_unplaced=not withheld,
-        definitions=f"{exposure(study)} {event(study)}",
+        target_trial=target_trial(study, result),
     )
     for name in ("figures", "tables"):
         (folder / name).mkdir(parents=True, exist_ok=True)

@@ -64,6 +64,21 @@ def parts(counts: Sequence[int], limit: int) -> list[Count]:
     return shown
 
 
+def split(counts: Sequence[int], limit: int) -> list[Count] | None:
+    """As `parts`, or None where no part is so much the largest that its range says nothing of the rest."""
+    shown = parts(counts, limit)
+    if all(count.is_exact for count in shown):
+        return shown
+    at = counts.index(max(counts))
+    others = max((count.high for n, count in enumerate(shown) if n != at), default=0)
+    return shown if shown[at].low > max(others, limit - 1) else None
+
+
+def has_quartiles(n: int, limit: int) -> bool:
+    """A quartile is one subject's value, so no quarter of the group may be a small count."""
+    return n >= 4 * max(limit, 2)
+
+
 def part(n: int, total: int, limit: int) -> Count:
     """A count out of a known total, blurred where the rest is small."""
     return parts([n, total - n], limit)[0]
@@ -129,7 +144,7 @@ class Flow:
             return str(self._totals.get(int(found[0].replace(",", "")), found[0]))
 
         if not self.is_exact or "(<" in message:
-            message = _ROWS_OF_A_VALUE.sub("", message)
+            message = ROWS_OF_A_VALUE.sub("", message)
         return _TOTAL.sub(shown, _PAIRS_BESIDE_FEW.sub("", message))
 
 
@@ -137,4 +152,4 @@ _TOTAL = re.compile(r"(?<![\d,.<])\d[\d,]*(?= (?:subject|row|exposed|unexposed|e
 # A remedy's pairs, taken from the exposed, would be the few that it leaves unmatched.
 _PAIRS_BESIDE_FEW = re.compile(r"[\d,]+ pairs, (?=<\d+ exposed subjects unmatched)")
 # The rows with each value of a column add up to the source's rows.
-_ROWS_OF_A_VALUE = re.compile(r" \([\d,]+ rows\)")
+ROWS_OF_A_VALUE = re.compile(r" \([\d,]+ rows\)")

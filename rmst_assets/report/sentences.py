@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from rmst_assets.report import formats
 from rmst_assets.report.formats import fixed
+from rmst_assets.report.labels import UNLABELLED, Labels
 from rmst_assets.report.methods import methods
 from rmst_assets.report.privacy import Count, Flow, arm_sizes, part
 from rmst_assets.wording import listed
@@ -17,22 +18,25 @@ if TYPE_CHECKING:
 __all__ = ["finding", "methods", "robustness", "ties"]
 
 
-def finding(result: Refresh, min_cell_count: int = 5) -> str:
+def finding(result: Refresh, min_cell_count: int = 5, labels: Labels = UNLABELLED) -> str:
     """The difference, its interval, the estimand, and who was dropped; or why there is no estimate."""
     if result.estimate:
-        return f"{headline(result, min_cell_count)} {scope(result, min_cell_count)}"
+        return f"{headline(result, min_cell_count, labels)} {scope(result, min_cell_count, labels)}"
     if failed := [check.name for check in result.checks if check.blocks]:
         return f"There is no estimate: the check{'s' if len(failed) > 1 else ''} {listed(failed)} failed."
     return "There is no estimate: the refresh stopped before the analysis."
 
 
-def headline(result: Refresh, limit: int) -> str:
+def headline(result: Refresh, limit: int, labels: Labels) -> str:
     """The size of the difference, its interval, and in whom."""
     estimate = result.estimate
     assert estimate
     decimals, difference = formats.precision(estimate), estimate.difference
-    noun = "matched exposed subject" if estimate.unmatched_exposed else "exposed subject"
-    whom = f"the {Flow(result, limit).matched['exposed'].with_noun(noun)}"
+    whom = labels.subjects(
+        "exposed", Flow(result, limit).matched["exposed"], is_matched=bool(estimate.unmatched_exposed)
+    )
+    others = labels.arm("unexposed")
+    others = "their unexposed matches" if others == "unexposed" else f"matched {others}"
     size = f"{fixed(abs(difference), decimals)} {estimate.unit}"
     if difference == 0:
         compared = "for the same time on average as"
@@ -42,14 +46,14 @@ def headline(result: Refresh, limit: int) -> str:
         compared = f"for {size} less on average than"
     origin = "" if result.landmark_days is None else " after the landmark"
     return (
-        f"Over the first {formats.horizon(estimate)}{origin}, {whom} stayed free of the event {compared} "
-        f"their unexposed matches (RMST difference {fixed(difference, decimals)}, "
+        f"Over the first {formats.horizon(estimate)}{origin}, the {whom} stayed {labels.free()} "
+        f"{compared} {others} (RMST difference {fixed(difference, decimals)}, "
         f"{formats.level(estimate.confidence)} CI "
         f"{formats.interval(estimate.ci_low, estimate.ci_high, decimals)})."
     )
 
 
-def scope(result: Refresh, limit: int) -> str:
+def scope(result: Refresh, limit: int, labels: Labels) -> str:
     """Whether the interval rules out no effect, and to whom the estimate applies."""
     estimate = result.estimate
     assert estimate
@@ -57,7 +61,7 @@ def scope(result: Refresh, limit: int) -> str:
     if formats.includes_zero(estimate):
         doubt = "The interval includes zero, so the data are compatible with no effect. "
     if estimate.unmatched_exposed:
-        whom = f"not the effect in all the exposed. {dropped(result, limit)}"
+        whom = f"not the effect in all the {labels.arm('exposed')}. {dropped(result, limit, labels)}"
     else:
         whom = "the average effect of exposure in the exposed; no exposed subject was dropped in matching."
     return f"{doubt}The estimand is the {estimate.estimand}, {whom}{_landmark(result)}"
@@ -72,18 +76,18 @@ def _landmark(result: Refresh) -> str:
     )
 
 
-def dropped(result: Refresh, limit: int) -> str:
+def dropped(result: Refresh, limit: int, labels: Labels) -> str:
     """How many exposed subjects matching dropped, and how they differ from those kept."""
     if not result.matching or not (n := result.matching.unmatched_exposed):
         return ""
-    opening = f"Matching dropped {Count.of(n, limit).with_noun('exposed subject')}"
-    if not (contrasts := list(_contrasts(result, n, limit))[:3]):
+    opening = f"Matching dropped {labels.subjects('exposed', Count.of(n, limit))}"
+    if not (contrasts := list(_contrasts(result, n, limit, labels))[:3]):
         return f"{opening}."
     verb = "differs" if n == 1 and limit < 2 else "differ"
     return f"{opening}, who {verb} from those kept most in {listed(contrasts)}."
 
 
-def _contrasts(result: Refresh, n_dropped: int, limit: int) -> Iterator[str]:
+def _contrasts(result: Refresh, n_dropped: int, limit: int, labels: Labels) -> Iterator[str]:
     """The largest difference of each covariate, with no figure that rests on a few subjects."""
     n_kept = arm_sizes(result)["exposed", "after"]
     seen = set()
@@ -93,18 +97,21 @@ def _contrasts(result: Refresh, n_dropped: int, limit: int) -> Iterator[str]:
         if row.covariate in seen or ours is None or theirs is None or ours == theirs:
             continue
         seen.add(row.covariate)
+        name = labels.column(row.covariate)
         # The mean of one subject is that subject's value, whatever the limit.
         if min(n_dropped, n_kept) < max(limit, 2):
-            yield row.covariate
+            yield name
         elif row.level is None and row.is_date:
-            yield f"{row.covariate} (mean {formats.as_date(ours)} against {formats.as_date(theirs)})"
+            yield f"{name} (mean {formats.as_date(ours)} against {formats.as_date(theirs)})"
         elif row.level is None:
             decimals = formats.decimals_for(max(abs(ours), abs(theirs)))
-            yield f"{row.covariate} (mean {fixed(ours, decimals)} against {fixed(theirs, decimals)})"
+            yield name + formats.ungrouped(
+                f" (mean {fixed(ours, decimals)} against {fixed(theirs, decimals)})"
+            )
         elif all(part(round(p * n), n, limit).is_exact for p, n in ((ours, n_dropped), (theirs, n_kept))):
-            yield f"{formats.term(row.covariate, row.level)} ({ours:.0%} against {theirs:.0%})"
+            yield f"{labels.term(row.covariate, row.level)} ({ours:.0%} against {theirs:.0%})"
         else:
-            yield f"{formats.term(row.covariate, row.level)} ({'more' if ours > theirs else 'less'} common)"
+            yield f"{labels.term(row.covariate, row.level)} ({'more' if ours > theirs else 'less'} common)"
 
 
 def ties(result: Refresh) -> str:
@@ -131,9 +138,8 @@ def robustness(result: Refresh) -> str:
         return "There is no difference for a hidden confounder to explain away (E-value 1)."
     e = formats.e_value(point)
     strength = (
-        f"A hidden confounder could explain the difference away if it, or its absence, were {e} times as "
-        f"common in one arm and it changed the mean event-free time {e}-fold; one weaker on both counts "
-        f"could not (E-value {e}: for mean time, so not comparable with a risk ratio's)."
+        f"A hidden confounder could explain this away if it, or its absence, were {e} times as common in one "
+        f"arm and changed mean event-free time {e}-fold (E-value {e}, for mean time and not a risk ratio)."
     )
     if result.estimate and formats.includes_zero(result.estimate):
         return f"{strength} The interval already includes no effect."
@@ -141,4 +147,4 @@ def robustness(result: Refresh) -> str:
         return strength
     if limit <= 1:
         return f"{strength} The interval only just excludes zero: slight confounding could undo that."
-    return f"{strength} To move the interval to include no effect, {formats.e_value(limit)} could be enough."
+    return f"{strength} To move the interval to zero, {formats.e_value(limit)} could be enough."

@@ -25,19 +25,19 @@ def column(table: "pa.Table", name: str) -> np.ndarray:
     return np.array(table[name].to_pylist(), dtype=float)
 
 
-def histogram(table: "pa.Table") -> tuple[np.ndarray, dict[Arm, np.ndarray]]:
+def histogram(table: "pa.Table", like: "pa.Table | None" = None) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The score bins' edges and each arm's counts. A small arm gets wider bins, or most would be hidden."""
-    smaller = min(column(table, arm).sum() for arm in ARMS)
+    smaller = min(column(like or table, arm).sum() for arm in ARMS)
     starts = np.arange(0, table.num_rows, 4 if smaller < 120 else 2 if smaller < 300 else 1)
     edges = np.append(column(table, "score_low")[starts], column(table, "score_high")[-1])
-    return edges, {arm: np.add.reduceat(column(table, arm), starts).astype(int) for arm in ARMS}
+    return edges, {name: np.add.reduceat(column(table, name), starts) for name in table.column_names[2:]}
 
 
 def overlap(table: "pa.Table", limit: int) -> list[CsvRow]:
     edges, counts = histogram(table)
     # The outer edges are two subjects' own scores, so edges go no finer than the bins need.
     bounds = edges.round(formats.decimals_for(edges[1] - edges[0], 2)).tolist()
-    columns = (bounds[:-1], bounds[1:], *(parts(counts[arm].tolist(), limit) for arm in ARMS))
+    columns = (bounds[:-1], bounds[1:], *(parts(counts[arm].astype(int).tolist(), limit) for arm in ARMS))
     names = ("score_low", "score_high", *ARMS)
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
@@ -74,11 +74,17 @@ def risk_times(tau: float) -> list[float]:
     ]
 
 
-def at_risk(table: "pa.Table", tau: float, limit: int) -> dict[float, dict[Arm, Count]]:
+def at_risk(
+    table: "pa.Table", tau: float, limit: int, covers: Mapping[int, Count] | None = None
+) -> dict[float, dict[Arm, Count]]:
+    """`covers` are the counts that must be shown as ranges."""
     curves = {arm: Curve(table, arm) for arm in ARMS}
+
+    def shown(n: int) -> Count:
+        return (covers or {}).get(n) or Count.of(n, limit)
+
     return {
-        time: {arm: Count.of(curve.at_risk(time), limit) for arm, curve in curves.items()}
-        for time in risk_times(tau)
+        time: {arm: shown(curve.at_risk(time)) for arm, curve in curves.items()} for time in risk_times(tau)
     }
 
 

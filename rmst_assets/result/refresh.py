@@ -18,6 +18,7 @@ class Sections(s.Section):
     matching: s.Matching | None = None
     balance: s.Balance | None = None
     estimate: s.MatchedEstimate | None = None
+    matched_arms: dict[s.Arm, s.MatchedArm] | None = None
     unadjusted: s.Interval | None = None
     adjusted: s.Interval | None = None
     adjusted_reason: str | None = None

@@ -1,6 +1,7 @@
 """The sections of a result. A field that a release adds needs a default, since older results lack it."""
 
 import math
+from statistics import NormalDist
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, JsonValue
@@ -29,6 +30,18 @@ class Exclusion(Section):
     remaining: int
 
 
+class ArmCounts(Section):
+    """Subjects who were excluded for a reason, or who have no value in a column."""
+
+    name: str
+    exposed: int
+    unexposed: int
+    neither: int
+    """Their exposure is another one or unknown, or the row is a subject's extra one."""
+    is_missing: bool
+    """Whether a missing value is the reason."""
+
+
 class Cohort(Section):
     subjects: int
     exposed: int
@@ -36,6 +49,8 @@ class Cohort(Section):
     attrition: list[Exclusion]
     missing: dict[str, float]
     t_max: dict[Arm, float | None]
+    excluded_by_arm: list[ArmCounts] = []
+    missing_by_arm: list[ArmCounts] = []
 
 
 class Propensity(Section):
@@ -133,8 +148,29 @@ class MatchedEstimate(Interval):
     def rmst(self, arm: Arm) -> float:
         return self.rmst_exposed if arm == "exposed" else self.rmst_unexposed
 
+    def rmst_interval(self, arm: Arm) -> tuple[float, float]:
+        """The normal interval, kept between 0 and tau."""
+        se = self.se_exposed if arm == "exposed" else self.se_unexposed
+        reach = NormalDist().inv_cdf((1 + self.confidence) / 2) * se
+        return max(self.rmst(arm) - reach, 0), min(self.rmst(arm) + reach, self.tau)
+
     def events(self, arm: Arm) -> int:
         return self.events_exposed if arm == "exposed" else self.events_unexposed
+
+
+class MatchedArm(Section):
+    """Counts and person-time are unweighted and stop at tau. The quartiles are of all follow-up."""
+
+    subjects: int
+    events: int
+    censored: int
+    at_risk_at_tau: int
+    person_time: float
+    follow_up_q1: float
+    follow_up_median: float
+    follow_up_q3: float
+    rmst_ci_low: float
+    rmst_ci_high: float
 
 
 class Ties(Section):

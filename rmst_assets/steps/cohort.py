@@ -47,6 +47,7 @@ def _assets(study: Study) -> list[Asset]:
 def _work(context: "Context") -> Findings:
     from rmst_assets.quality.arms import arms_of, check_arms
     from rmst_assets.store import cohort as stored
+    from rmst_assets.store.exclusions import by_arm
 
     cleaned, study = _cleaned(context), context.study
     review, assets = cleaned.review, _describe_models(context, cleaned.rows)
@@ -56,7 +57,7 @@ def _work(context: "Context") -> Findings:
     arms = arms_of(stored.follow_up(context.connection, study.tau), exposed, ~exposed, study.tau)
     arm_checks, arm_page = check_arms(study, arms, is_matched=False)
     t_max = {arm.name: arm.t_max if arm.subjects else None for arm in arms}
-    cohort = review.cohort.model_copy(update={"t_max": t_max})
+    cohort = review.cohort.model_copy(update={"t_max": t_max, **by_arm(context.connection, study)})
     drift_checks, drift_pages = _compare_with_published(context, cohort)
 
     assets["cohort"] |= flat(cohort.model_dump(mode="json"))

@@ -80,6 +80,7 @@ def distributions_balanced(design: "Design") -> Said:
 
 def _work(context: "Context") -> Findings:
     """Where the gate fails, it also looks for designs that would pass."""
+    from rmst_assets.analysis.descriptives import matched_overlap, with_quartiles
     from rmst_assets.analysis.remedies import find_remedies
 
     design = context.design()
@@ -88,7 +89,11 @@ def _work(context: "Context") -> Findings:
         remedies, tried = find_remedies(design)
         section = section.model_copy(update={"remedies": remedies, "remedies_tried": tried})
         gate = replace(gate, message=gate.message + _advice(remedies, tried))
-    return Findings(Sections(balance=section), {"balance": design.balancing.table}, [gate, *warnings])
+    tables = {
+        "balance": with_quartiles(design.balancing.table, design),
+        "matched_overlap": matched_overlap(design),
+    }
+    return Findings(Sections(balance=section), tables, [gate, *warnings])
 
 
 def _advice(remedies: list[Remedy], tried: int) -> str:
@@ -129,6 +134,9 @@ STEP = Step(
     work=_work,
     settings=("balance",),
     checks=CHECKS.specs,
-    tables=(TableSpec("balance", _COLUMNS),),
-    figures=(FigureSpec("balance", "rmst_assets.report.figures.design:balance", needs="balance"),),
+    tables=(TableSpec("balance", _COLUMNS), TableSpec("matched_overlap")),
+    figures=(
+        FigureSpec("balance", "rmst_assets.report.figures.design:balance", needs="balance"),
+        FigureSpec("matched_overlap", "rmst_assets.report.figures.design:matched_overlap", needs="balance"),
+    ),
 )

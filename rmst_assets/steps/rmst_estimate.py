@@ -82,6 +82,7 @@ def _work(context: "Context") -> Findings:
 
 
 def _sections(estimates: "Estimates") -> Sections:
+    from rmst_assets.analysis.descriptives import matched_arms
     from rmst_assets.stats import NotEstimableError
 
     matched, unadjusted, adjusted, reason = estimates.matched, None, None, None
@@ -98,7 +99,12 @@ def _sections(estimates: "Estimates") -> Sections:
         Estimate.of(unadjusted, "unadjusted", "Unadjusted", "Association only", otherwise=too_short),
     ]
     found = Sections(
-        estimate=matched, unadjusted=unadjusted, adjusted=adjusted, ties=estimates.ties(), estimates=rows
+        estimate=matched,
+        matched_arms=matched_arms(estimates),
+        unadjusted=unadjusted,
+        adjusted=adjusted,
+        ties=estimates.ties(),
+        estimates=rows,
     )
     return found.plus(Sections(adjusted_reason=reason)) if reason else found
 

@@ -72,6 +72,7 @@ def test_an_edit_to_the_design_or_the_estimate_reuses_the_cohort_and_changes_no_
     edits = (
         "matching: {caliper: 0.1, ratio: 2, scale: probability, seed: 3}\npropensity: {splines: [age]}\n"
         "variance: hosmer\nconfidence: 0.9\nsensitivity: {steps: 5}\ncomparators: false\n"
+        "title: A trial\nlabels: {outcome: death, columns: {age: age in years}}\n"
     )
     assert not is_cleaned_again(text)[1]
     reused, was_cleaned = is_cleaned_again(text.replace("tau: 60", "tau: 45") + edits)

@@ -213,6 +213,14 @@ def with_long_names():
 
 
 @cache
+def with_long_labels():
+    long = "people who were given <b>the $new^$ treatment</b> within a year of their first diagnosis, " * 2
+    labels = dict.fromkeys(("exposed", "unexposed", "outcome"), long)
+    labels |= {"columns": {"age": long}, "levels": {"region": {"west": long}}}
+    return refresh(*synthetic(), title=long, labels=labels)
+
+
+@cache
 def without_events():
     columns, exposed, time, event = synthetic(500)
     return refresh(columns, exposed, time + 100, event)

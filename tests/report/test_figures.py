@@ -20,12 +20,12 @@ from tests.report.refreshes import Run, labels
 def test_a_figure_needs_no_status_and_comes_as_svg_and_a_small_png(name):
     run = refreshes.with_caliper()
     so_far = {key: value for key, value in run.result.items() if key not in ("status", "provenance")}
-    drawing = Run(run.study, so_far, run.tables).draw(name)
+    drawing = Run(run.study, so_far, run.tables, [run.result]).draw(name)
     assert pickle.loads(pickle.dumps(drawing)) == drawing
     assert Image.open(io.BytesIO(drawing.png)).convert("RGB").getpixel((0, 0)) == (255, 255, 255)
     assert len(drawing.png) < 100_000
     names_estimand = "ATT in the matched exposed" in " ".join(labels(drawing))
-    assert names_estimand == (name not in ("attrition", "overlap", "balance"))
+    assert names_estimand == (name not in ("attrition", "overlap", "matched_overlap", "balance"))
     assert Run(run.study, {}).draw(name) is None
 
 

@@ -5,7 +5,7 @@ import pytest
 from tests.browser import chromium, watch
 from tests.report import refreshes
 
-STUDIES = ("with_caliper", "blocked", "with_awkward_names", "with_long_names")
+STUDIES = ("with_caliper", "blocked", "with_awkward_names", "with_long_names", "with_long_labels")
 BOXES = """selector => [...document.querySelectorAll(selector)].map(
     node => ({text: node.textContent, ...node.getBoundingClientRect().toJSON()}))"""
 
@@ -49,6 +49,14 @@ def test_the_report_fits_a_phone_and_a_printed_page(tab, folder):
         tab.emulate_media(media=media)
         tab.set_viewport_size({"width": width, "height": 700})
         assert tab.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_a_figure_can_be_enlarged_on_a_phone(tab, folder):
+    tab.set_viewport_size({"width": 360, "height": 700})
+    tab.goto((folder / "report.html").as_uri())
+    tab.click("#figure-balance .enlarge")
+    assert tab.evaluate(BOXES, "#figure-balance img")[0]["width"] >= 640
+    assert tab.evaluate("document.documentElement.scrollWidth") == 360
 
 
 def test_no_text_in_a_figure_overlaps_or_is_cut_off(tab, folder):

@@ -1,6 +1,7 @@
 import base64
 import csv
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,7 +17,10 @@ def names(folder, pattern):
 
 
 def test_a_published_report_opens_with_the_finding_and_saves_figures_and_tables(tmp_path):
-    run, given = refreshes.published(), figures.Drawing(b"<svg>given</svg>", b"given")
+    run, given = (
+        replace(refreshes.published(), history=[refreshes.published().result]),
+        figures.Drawing(b"<svg>given</svg>", b"given"),
+    )
     page = run.write(tmp_path, {"overlap": given})
     text = words(page)
     assert (
@@ -65,7 +69,7 @@ def test_a_blocked_report_has_the_diagnostics_and_the_remedy_to_paste(tmp_path):
     page = run.write(tmp_path)
     assert "blocked, so there is no estimate. Failed: covariates_balanced" in words(page)
     assert f"\n{run.result['balance']['remedies'][0]['yaml']}</pre>" in page
-    assert names(tmp_path, "figures/*.svg") == {"attrition", "overlap", "balance"}
+    assert names(tmp_path, "figures/*.svg") == {"attrition", "overlap", "matched_overlap", "balance"}
 
 
 @pytest.mark.parametrize("status", ["blocked", "checked"])
@@ -76,7 +80,7 @@ def test_only_a_published_report_shows_an_estimate_whatever_it_is_handed(tmp_pat
     run.result |= {"status": status, "changes": changes}
     text = words(run.write_without_drawing(tmp_path))
     assert not any(part in text for part in ("RMST difference", "E-value", "12.34"))
-    assert names(tmp_path, "figures/*") == {"attrition", "overlap", "balance"}
+    assert names(tmp_path, "figures/*") == {"attrition", "overlap", "matched_overlap", "balance"}
     assert names(tmp_path, "tables/*") == {
         "attrition",
         "balance",
@@ -109,9 +113,9 @@ def test_what_is_undefined_or_not_computed_is_said_in_words(tmp_path):
     run = refreshes.without_events()
     text = words(run.write(tmp_path))
     assert "for the same time on average as" in text
-    assert "Ratio of time lost (τ − RMST) 0.00 0.00 not defined" in text
+    assert "and its ratio 0.00 (0.00 to 0.00) 0.00 (0.00 to 0.00) not defined" in text
     assert not {"None", "nan", "inf"} & set(text.replace("(", " ").replace(".", " ").split())
-    assert names(tmp_path, "figures/*.png") == set(refreshes.NAMES)
+    assert names(tmp_path, "figures/*.png") == set(refreshes.NAMES) - {"history"}
 
 
 def test_a_missing_estimator_keeps_its_row_with_the_reason(tmp_path):

@@ -3,6 +3,7 @@
 from rmst_assets.report.figures import Material, lettering
 from rmst_assets.report.figures.palette import COLOURS, GREY, PALE, PAPER
 from rmst_assets.report.figures.sheet import MARGIN, RIGHT, SIZE, SMALL, WIDTH, Sheet, leading
+from rmst_assets.report.labels import capital
 from rmst_assets.report.privacy import Count, Flow
 
 _PAD, _GAP, _SPINE, _BRANCH = 0.1, 0.16, 0.35, 0.7
@@ -19,17 +20,17 @@ def attrition(sheet: Sheet, material: Material) -> None:
     first, *steps = flow.steps
     whole = (MARGIN, RIGHT)
     y = _stage(sheet, whole, sheet.y, first.reason, first.remaining)
-    excluded = [(step.reason, step.excluded) for step in steps if step.excluded]
+    excluded = [(material.labels.reason(step.reason), step.excluded) for step in steps if step.excluded]
     total = sum((count for _, count in excluded), Count.of(0, material.limit))
     y = _loss(sheet, whole, y, [("Excluded", total), *excluded])
     sheet.y = y = _stage(sheet, whole, y, "Cohort", flow.cohort)
     for arm, size in flow.arms.items():
         span = _COLUMNS[arm]
         _arrow(sheet, span[0] + _SPINE, y, y + 0.3)
-        end = _stage(sheet, span, y + 0.3, arm.capitalize(), size, arm)
+        end = _stage(sheet, span, y + 0.3, capital(material.labels.arm(arm)), size, arm)
         if flow.matched:
             end = _loss(sheet, span, end, [("Not matched", flow.unmatched[arm])])
-            end = _stage(sheet, span, end, f"Matched {arm}", flow.matched[arm], arm)
+            end = _stage(sheet, span, end, f"Matched {material.labels.arm(arm)}", flow.matched[arm], arm)
         sheet.y = max(sheet.y, end)
     if not flow.is_exact:
         sheet.y += 0.06

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from rmst_assets.report import formats, summaries
+from rmst_assets.report.by_arm import ByArm
 from rmst_assets.report.figures import Material, lettering
 from rmst_assets.report.figures.palette import BLUE, COLOURS, GREY, INK, ORANGE, PALE_BLUE, PALE_ORANGE
-from rmst_assets.report.figures.sheet import MARGIN, RIGHT, SIZE, SMALL, Sheet, padded, ticks
+from rmst_assets.report.figures.sheet import MARGIN, RIGHT, SIZE, SMALL, Sheet, leading, padded, ticks
 from rmst_assets.report.formats import ARMS, fixed, typeset
+from rmst_assets.report.labels import capital
 from rmst_assets.result.sections import MatchedEstimate
 from rmst_assets.wording import number
 
@@ -38,20 +40,27 @@ def survival(sheet: Sheet, material: Material) -> None:
     times = np.linspace(0, tau, _STEPS + 1)
     shares = {arm: 100 * summaries.Curve(table, arm).survival(times) for arm in ARMS}
     ours, theirs = shares.values()
-    risk = summaries.at_risk(table, tau, material.limit)
+    risk = summaries.at_risk(table, tau, material.limit, ByArm(material.result, material.limit).covers)
+    names = {arm: capital(material.labels.arm(arm)) for arm in ARMS}
     fall = 100 - min(ours[-1], theirs[-1])
     floor = 0 if fall > 45 or not fall else 100 - 1.25 * fall
 
-    sheet.heading("Free of the event, in the matched sample")
-    keys = [(f"{arm.capitalize()}: RMST {fixed(estimate.rmst(arm), decimals)}", _LINES[arm]) for arm in ARMS]
+    sheet.heading(f"{capital(material.labels.free())}, in the matched sample")
+    keys = [(f"{names[arm]}: RMST {fixed(estimate.rmst(arm), decimals)}", _LINES[arm]) for arm in ARMS]
     sheet.legend(keys)
     sheet.y -= 0.08
     areas = [("gained", _GAINED, ours - theirs), ("lost", _LOST, theirs - ours)]
     visible = 0.01 * fall
     sheet.legend(
-        [(f"Time {what} by the exposed", style) for what, style, gap in areas if gap.max() > visible]
+        [
+            (f"Time {what} by the {material.labels.arm('exposed')}", style)
+            for what, style, gap in areas
+            if gap.max() > visible
+        ]
     )
-    left = MARGIN + 0.85 + max(lettering.width(str(risk[0][arm]), SMALL) for arm in ARMS) / 2
+    rows = {arm: lettering.wrap(names[arm], 1.3, SMALL, most=3) for arm in ARMS}
+    room = max(0.7, *(lettering.width(line, SMALL) for lines in rows.values() for line in lines))
+    left = MARGIN + room + 0.15 + max(lettering.width(str(risk[0][arm]), SMALL) for arm in ARMS) / 2
     right = RIGHT - 0.35
     origin = "" if material.study.exposure.landmark_days is None else " from the landmark"
     axes = sheet.panel(left, right, 2.7, f"Follow-up{origin} ({estimate.unit})")
@@ -71,9 +80,10 @@ def survival(sheet: Sheet, material: Material) -> None:
     sheet.text(MARGIN, sheet.y, "Number at risk", SMALL, bold=True)
     for arm in ARMS:
         sheet.y += 0.19
-        sheet.text(MARGIN, sheet.y, arm.capitalize(), SMALL, color=COLOURS[arm])
+        sheet.lines(MARGIN, sheet.y - leading(SMALL) / 2, rows[arm], SMALL, color=COLOURS[arm])
         for time, row in risk.items():
             sheet.text(left + (right - left) * time / tau, sheet.y, str(row[arm]), SMALL, ha="center")
+        sheet.y += (len(rows[arm]) - 1) * leading(SMALL)
     sheet.y += 0.16
     interval = f"{formats.level(estimate.confidence)} CI"
     sheet.note(f"RMST difference ({interval}), the net shaded area: {_difference(estimate)} {estimate.unit}.")

@@ -8,6 +8,7 @@ from rmst_assets.report.figures import Material, lettering
 from rmst_assets.report.figures.palette import BLUE, COLOURS, GREY, INK, ORANGE, PALE, PAPER, RULE
 from rmst_assets.report.figures.sheet import MARGIN, RIGHT, SIZE, Sheet, leading, ticks
 from rmst_assets.report.formats import ARMS, is_number
+from rmst_assets.report.labels import capital
 from rmst_assets.report.summaries import histogram
 from rmst_assets.report.table_one import BalanceRow
 from rmst_assets.wording import number
@@ -20,24 +21,34 @@ _LIMIT: dict[str, Any] = {"color": GREY, "linestyle": (0, (4, 3)), "linewidth": 
 
 
 def overlap(sheet: Sheet, material: Material) -> None:
+    if table := material.tables.get("score_overlap"):
+        _histograms(sheet, material, "before", *histogram(table))
+
+
+def matched_overlap(sheet: Sheet, material: Material) -> None:
+    if table := material.tables.get("matched_overlap"):
+        _histograms(sheet, material, "after", *histogram(table, like=material.tables["score_overlap"]))
+
+
+def _histograms(
+    sheet: Sheet, material: Material, when: str, edges: np.ndarray, counts: dict[str, np.ndarray]
+) -> None:
     """Mirrored histograms. Bars of a few subjects all have one height, so that none can be read off."""
-    if not material.tables.get("score_overlap"):
-        return
-    edges, counts = histogram(material.tables["score_overlap"])
     limit = material.limit
-    small = {arm: (n > 0) & (n < limit) for arm, n in counts.items()}
+    small = {arm: (counts[arm] > 0) & (counts[arm] < limit) for arm in ARMS}
     keys: list[tuple[str, dict[str, Any]]] = [
-        ("Exposed (above)", {"facecolor": ORANGE}),
-        ("Unexposed (below)", {"facecolor": BLUE}),
+        (f"{capital(material.labels.arm('exposed'))} (above)", {"facecolor": ORANGE}),
+        (f"{capital(material.labels.arm('unexposed'))} (below)", {"facecolor": BLUE}),
     ]
     if any(found.any() for found in small.values()):
         keys.append((f"<{limit} subjects", {"facecolor": RULE, "edgecolor": GREY, "linewidth": 0.5}))
-    sheet.heading("Share of each arm, before matching")
+    sheet.heading(f"Share of each arm, {when} matching")
     sheet.legend(keys)
-    axes = sheet.panel(0.62, RIGHT - 0.2, 2.5, "Propensity score")
+    axes = sheet.panel(0.62, RIGHT - 0.2, 2.0, "Propensity score")
     reach = [0.0]
     for arm, sign in zip(ARMS, (1, -1), strict=True):
-        shown = np.where(small[arm], limit / 2, counts[arm])
+        weights = counts.get(f"{arm}_weight", counts[arm])
+        shown = np.where(small[arm], limit / 2 * weights.sum() / counts[arm].sum(), weights)
         heights = sign * 100 * shown / max(shown.sum(), 1)
         axes.stairs(np.where(small[arm], 0, heights), edges, fill=True, color=COLOURS[arm], linewidth=0)
         pale: dict[str, Any] = {"facecolor": PALE[arm], "edgecolor": COLOURS[arm], "linewidth": 0.5}
@@ -58,7 +69,7 @@ def _size(row: BalanceRow, when: str) -> float:
 
 def balance(sheet: Sheet, material: Material) -> None:
     """The Love plot, with the covariates that differed most before matching at the top."""
-    every = [BalanceRow(row) for row in material.tables["balance"].to_pylist()]
+    every = [BalanceRow(row, material.labels) for row in material.tables["balance"].to_pylist()]
     if not every:
         return
     limit = material.study.balance.max_smd

@@ -145,6 +145,8 @@ def history(sheet: Sheet, material: Material) -> None:
             _refresh(label, past.estimate, estimate) if past.estimate else _Line(label, "", past.status, ())
         )
     lines.append(_refresh("This refresh", estimate, estimate, is_main=True))
+    if sum(bool(line.limits) for line in lines) < 2:
+        return  # one point shows no change
     sheet.heading(
         f"RMST difference up to {formats.horizon(estimate)} ({formats.level(estimate.confidence)} CI)"
     )

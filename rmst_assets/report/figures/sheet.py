@@ -134,7 +134,9 @@ class Sheet:
                 self.box(x + 0.04, middle - 0.055, x + 0.26, middle + 0.055, **style)
             else:
                 self.line([x, x + 0.15, x + 0.3], [middle] * 3, markevery=[1], **style)
-            self.text(x + 0.36, middle, label, SMALL)
+            wrapped = lettering.wrap(label, RIGHT - MARGIN - 0.36, SMALL)
+            self.lines(x + 0.36, middle - leading(SMALL) / 2, wrapped, SMALL)
+            self.y += (len(wrapped) - 1) * leading(SMALL)
             x += room + 0.2
         self.y += 0.28
 
