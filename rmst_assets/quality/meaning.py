@@ -49,8 +49,8 @@ def find_signs(study: Study, levels: Levels, *, is_readable: bool) -> list[Found
 def inverted_flag(study: Study) -> Iterator[Found]:
     name = study.outcome.event
     if name and not study.outcome.event_values:
-        words = slug(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).rpartition(".")[2] or name)
-        if re.search(_MEANS_CENSORED, words) or re.search(_MEANS_CENSORED, slug(name)):
+        words = slug(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name))
+        if re.search(_MEANS_CENSORED, words):
             yield found("inverted_flag", column=name)
 
 

@@ -70,7 +70,7 @@ def test_a_name_that_suggests_censoring_warns(name):
     assert any(meaning.inverted_flag(SimpleNamespace(outcome=SimpleNamespace(event=name, event_values=None))))
 
 
-@pytest.mark.parametrize("name", ["died", "uncensored", "not_censored", "license_lost", "census_death"])
+@pytest.mark.parametrize("name", ["died", "uncensored", "NotCensored", "license_lost", "census_death"])
 def test_a_name_that_only_resembles_one_does_not(name):
     assert not any(
         meaning.inverted_flag(SimpleNamespace(outcome=SimpleNamespace(event=name, event_values=None)))
