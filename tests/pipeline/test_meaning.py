@@ -193,7 +193,8 @@ def test_a_suite_takes_values_as_written_and_shows_no_mean_of_one_subject(tmp_pa
     for name, n in (("smoker", 300), ("ward", 200), ("age", (table.age == 40).sum())):
         assert f"'{name}' failed for {n} subjects" in message
     assert message.count("own.yaml") == 3
-    assert "31.41" not in str(query(study, "from meta.stages"))
+    kept = str(query(study, "from meta.kept"))
+    assert "mean must be" in kept and "31.41" not in kept
 
 
 def test_a_date_covariate_is_days_since_1970_and_near_ties_are_one_time(tmp_path):
@@ -210,7 +211,7 @@ def test_a_date_covariate_is_days_since_1970_and_near_ties_are_one_time(tmp_path
         {"first": date(2019, 4, 14)}
     ]
     with duckdb.connect(Layout.of(Study.from_file(study)).warehouse, read_only=True) as connection:
-        (entered,) = stored.subjects(connection, Study.from_file(study)).covariates
-        times = stored.outcomes(connection).time
+        (entered,) = stored.population(connection, Study.from_file(study)).covariates
+        times = stored.follow_up(connection, 60).time
     assert entered.is_date and list(entered.values) == list(days)
     assert len(set(times)) == table.months.round().nunique() and times == pytest.approx(table.months)
