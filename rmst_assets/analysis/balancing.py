@@ -1,5 +1,6 @@
 """How alike the arms are on each covariate, before and after matching."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -11,15 +12,23 @@ from rmst_assets.result.sections import Balance, DroppedDifference, DroppedExpos
 
 
 class Balancing:
-    def __init__(self, population: Population, sets: MatchedSets, limit: float) -> None:
+    def __init__(
+        self, population: Population, sets: MatchedSets, limit: float, limit_for: Callable[[int], float]
+    ) -> None:
         self._population, self._sets, self.limit = population, sets, limit
         self.everyone, self.matched = Groups.before(population), Groups.after(sets)
         self.before = contrasts(population.covariates, self.everyone, with_ks=True)
         self.after = contrasts(population.covariates, self.matched, with_ks=True)
+        self.allowed = limit_for(len(self.after))
+        """Above `limit` only where `balance.allow_chance` applies."""
 
     @cached_property
     def failing(self) -> dict[str, float]:
-        """Each covariate whose absolute SMD is over the limit, the worst first."""
+        """Each covariate whose absolute SMD is over what is allowed, the worst first."""
+        return {name: size for name, size in self.over_limit.items() if size > self.allowed}
+
+    @cached_property
+    def over_limit(self) -> dict[str, float]:
         sizes: dict[str, float] = {}
         for row, start in zip(self.after, self.before, strict=True):
             if (size := abs(row.smd(start))) > sizes.get(row.covariate, self.limit):
@@ -28,7 +37,7 @@ class Balancing:
 
     @cached_property
     def section(self) -> Balance:
-        return Balance(
+        section = Balance(
             max_abs_smd=largest_smd(self.after, self.before),
             max_abs_smd_before=largest_smd(self.before, self.before),
             max_smd=self.limit,
@@ -37,6 +46,10 @@ class Balancing:
             remedies=[],
             remedies_tried=0,
         )
+        if self.allowed == self.limit:
+            return section
+        excused = [name for name in self.over_limit if name not in self.failing]
+        return section.model_copy(update={"chance_limit": self.allowed, "within_chance": excused})
 
     @property
     def table(self) -> pa.Table:

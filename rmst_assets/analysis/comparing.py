@@ -44,19 +44,19 @@ def compare(matched: Design, follow_up: FollowUp) -> Comparison:
     is_scored = ~np.isnan(logit)
     rows = selection(is_scored)
     time, event, exposed = follow_up.time[rows], follow_up.event[rows], population.exposed[rows]
-    weights = att_weights(logit[rows], exposed)
+    weights, clusters = att_weights(logit[rows], exposed), population.clusters(rows)
     matrix = matrix_of(main_effects([covariate.take(rows) for covariate in population.covariates]), len(time))
 
     att = "ATT" if is_scored[population.exposed].all() else "ATT in the scored exposed"
     methods: dict[str, tuple[str, Callable[[], NormalEstimate]]] = {
-        "iptw_rmst": (att, lambda: independent_rmst(time, event, exposed, tau, weights, level)),
+        "iptw_rmst": (att, lambda: independent_rmst(time, event, exposed, tau, weights, level, clusters)),
         "rmst_regression": (
             "ATE" if is_scored.all() else "ATE in the scored subjects",
-            lambda: rmst_regression(time, event, exposed, matrix, tau, level),
+            lambda: rmst_regression(time, event, exposed, matrix, tau, level, clusters),
         ),
         "iptw_cox": (
             f"{att}, as a hazard ratio",
-            lambda: weighted_cox(time, event, exposed, weights, None, level),
+            lambda: weighted_cox(time, event, exposed, weights, None, level, clusters),
         ),
     }
     found, reasons = {}, {}

@@ -5,7 +5,8 @@ from functools import cached_property
 import pyarrow as pa
 
 from rmst_assets.analysis.balancing import Balancing
-from rmst_assets.analysis.inputs import MatchedSets, Population
+from rmst_assets.analysis.chance import Chance, chance
+from rmst_assets.analysis.inputs import MatchedSets, Population, floats
 from rmst_assets.analysis.pairing import Pairing, pair
 from rmst_assets.analysis.scoring import Scoring, score
 from rmst_assets.study import Study
@@ -39,7 +40,15 @@ class Design:
 
     @cached_property
     def balancing(self) -> Balancing:
-        return Balancing(self.population, self.sets, self.study.balance.max_smd)
+        return Balancing(self.population, self.sets, self.study.balance.max_smd, self.limit_for)
+
+    def chance(self, rows: int) -> Chance:
+        return chance(floats(self.scores, "logit"), self.population.exposed, self.sets, rows)
+
+    def limit_for(self, rows: int) -> float:
+        """The largest absolute SMD that the gate lets through, where it has this many to look at."""
+        gate = self.study.balance
+        return self.chance(rows).limit(gate.max_smd) if gate.allow_chance else gate.max_smd
 
 
 def design(

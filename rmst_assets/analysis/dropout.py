@@ -63,7 +63,7 @@ def _dependence(
     for covariate in covariates:
         own = _columns(covariate.take(rows))
         # Whoever enters late is followed briefly by design, so calendar time is only adjusted for.
-        if own and not _is_calendar(covariate):
+        if own and not is_calendar(covariate):
             spans[covariate.name] = slice(len(columns), len(columns) + len(own))
         columns += own
     if not spans:
@@ -110,7 +110,7 @@ def _columns(covariate: Covariate) -> list[np.ndarray]:
     return [column, *flags]
 
 
-def _is_calendar(covariate: Covariate) -> bool:
+def is_calendar(covariate: Covariate) -> bool:
     """A date, or a column whose every value is a year or begins with one."""
     if covariate.levels is None:
         values = covariate.values

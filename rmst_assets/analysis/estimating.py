@@ -49,11 +49,15 @@ class Estimates:
             variance=study.variance,
             unmatched_exposed=unmatched,
             **asdict(self.sample.contrast(study.tau, study.variance, study.confidence)),
+            clusters=self.sample.freedom + 1 if self.sample.freedom else None,
         )
 
     def unadjusted(self) -> Interval:
         time, event, exposed = self.follow_up.time, self.follow_up.event, self.design.population.exposed
-        return _interval(independent_rmst(time, event, exposed, self.study.tau, None, self.study.confidence))
+        clusters = self.design.population.clusters()
+        return _interval(
+            independent_rmst(time, event, exposed, self.study.tau, None, self.study.confidence, clusters)
+        )
 
     def adjusted(self) -> Interval:
         sets, size = self.design.sets, self.sample.size

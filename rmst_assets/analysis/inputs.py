@@ -69,7 +69,7 @@ class Population:
         return cls(pa.chunked_array([ids]), exposed, tuple(covariates))
 
     def clusters(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray | None:
-        """These subjects' clusters, as codes from 0. Those who have none count as one, which is the cautious way."""
+        """These subjects' clusters, as codes from 0. Those who have none count as one."""
         return None if self.cluster is None else self.cluster.values[rows].astype(np.intp) + 1
 
     @property

@@ -27,6 +27,9 @@ class _Change:
     values: dict[str, Any]
 
 
+_CHANCE = _Change("allowing for chance", "balance", {"allow_chance": True})
+
+
 def find_remedies(failed: Design) -> tuple[list[Remedy], int]:
     """The designs that pass, those that keep most exposed subjects first, and how many were tried."""
     study, population = failed.study, failed.population
@@ -34,7 +37,9 @@ def find_remedies(failed: Design) -> tuple[list[Remedy], int]:
     remedies, tried = [], 0
     # A caliper does not change scores that could be fitted without one, so each model is fitted once.
     scores: dict[Any, pa.Table] = {study.propensity: failed.scores}
-    for attempts in _plans(study, [known[name] for name in failed.balancing.failing]):
+    rows, limit = len(failed.balancing.after), study.balance.max_smd
+    is_small = not study.balance.allow_chance and failed.chance(rows).bound > limit
+    for attempts in _plans(study, [known[name] for name in failed.balancing.failing], is_small):
         for changes in attempts:
             tried += 1
             variant = _changed(study, changes)
@@ -46,7 +51,10 @@ def find_remedies(failed: Design) -> tuple[list[Remedy], int]:
                 after = contrasts(population.covariates, Groups.after(other.sets))
             except DesignError:
                 continue
-            if (largest := largest_smd(after, failed.balancing.before)) <= study.balance.max_smd:
+            largest = largest_smd(after, failed.balancing.before)
+            if _CHANCE in changes and largest <= limit:
+                break  # The caliper is enough by itself, and has been offered.
+            if largest <= other.limit_for(rows):
                 remedy = Remedy(
                     description=listed(change.description for change in changes).capitalize(),
                     yaml=_yaml(variant, {change.section for change in changes}),
@@ -59,7 +67,7 @@ def find_remedies(failed: Design) -> tuple[list[Remedy], int]:
     return sorted(remedies, key=lambda remedy: remedy.unmatched_exposed), tried
 
 
-def _plans(study: Study, failing: list[Covariate]) -> Iterator[list[list[_Change]]]:
+def _plans(study: Study, failing: list[Covariate], is_small: bool) -> Iterator[list[list[_Change]]]:
     """For each kind of remedy, its attempts from mildest to strongest. The first to pass is offered."""
     current = study.matching
     calipers = [
@@ -69,7 +77,12 @@ def _plans(study: Study, failing: list[Covariate]) -> Iterator[list[list[_Change
     ]
     yield [[caliper] for caliper in calipers]
     singles = [_Change("one control each", "matching", {"ratio": 1})] if current.ratio > 1 else []
-    others = [*singles, *_more_terms(study, failing), *_more_exact(study, failing)]
+    others = [
+        *singles,
+        *_more_terms(study, failing),
+        *_more_exact(study, failing),
+        *([_CHANCE] if is_small else []),
+    ]
     for change in others:
         yield [[change], *([change, caliper] for caliper in calipers[:1])]
 

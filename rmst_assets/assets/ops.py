@@ -36,7 +36,7 @@ def step_assets(study: Study, plan: Plan, step: str) -> dg.AssetsDefinition:
     )
     def op(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
         on_step.get()(plan.steps[step].activity)
-        done = _run(study, step, context.run)
+        done = _run(study, step, context)
         version = dg.DataVersion(done.record.fingerprint[:16])
         for name, metadata in done.assets.items():
             key = graph.key(study, name)
@@ -50,15 +50,20 @@ def step_assets(study: Study, plan: Plan, step: str) -> dg.AssetsDefinition:
     return op
 
 
-def _run(study: Study, step: str, run: dg.DagsterRun) -> "Done":
+def _run(study: Study, step: str, context: dg.AssetExecutionContext) -> "Done":
     # Imported here, because loading definitions should not load DuckDB and the statistics.
     from rmst_assets.refresh.runner import run_step
     from rmst_assets.steps.context import Options
 
+    def on_progress(text: str) -> None:
+        on_step.get()(text)
+        context.log.info(text)
+
+    run = context.run
     flags = (run.tags.get(tag) == "true" for tag in (FORCE, ACCEPT_DRIFT, CHECK_ONLY))
     done = None
     try:
-        done = run_step(step, study, Options(run.run_id, *flags))
+        done = run_step(step, study, Options(run.run_id, *flags, on_progress=on_progress))
     except RmstError as error:
         on_end.get()(error)
         raise dg.Failure(str(error)) from None

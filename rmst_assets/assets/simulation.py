@@ -10,13 +10,14 @@ from pydantic import Field
 
 from rmst_assets.assets.home import dagster_home
 from rmst_assets.assets.launching import failure_of
-from rmst_assets.simulation import SCENARIOS, Scenario
+from rmst_assets.simulation import SCENARIOS
+from rmst_assets.simulation.scenarios import AnyScenario, named
 from rmst_assets.store.simulations import SimulationFolder
 
 
 class SimulationSettings(dg.Config):
     output: str = Field("results", description="The output folder. Every worker must be able to reach it.")
-    scenarios: list[str] = Field([], description="Such as ph:-0.8:0.4. Empty means all 40.")
+    scenarios: list[str] = Field([], description="Such as ph:-0.8:0.4, or bias. Empty means the paper's 40.")
     replicates: int = Field(500, ge=2)
     seed: int = Field(0, ge=0)
 
@@ -35,10 +36,10 @@ def plan_scenarios(config: SimulationSettings) -> Iterator[dg.Output | dg.Dynami
 
 @dg.op
 def run_scenario(folder: SimulationFolder, label: str) -> str:
-    """Every replicate of one scenario, for all five estimators."""
+    """Every replicate of one scenario, for each of its estimators."""
     from rmst_assets import simulation
 
-    scenario = Scenario.parse(label)
+    (scenario,) = named(label)
     folder.save(scenario, simulation.run_scenario(scenario, folder.replicates, folder.seed))
     return label
 
@@ -61,11 +62,11 @@ def simulation_job() -> None:
     summarise_scenarios(folder, wanted, finished.collect())
 
 
-def chosen(labels: list[str]) -> list[Scenario]:
-    return list(dict.fromkeys(map(Scenario.parse, labels))) or list(SCENARIOS)
+def chosen(labels: list[str]) -> list[AnyScenario]:
+    return list(dict.fromkeys(scenario for label in labels for scenario in named(label))) or list(SCENARIOS)
 
 
-def launch_simulation(folder: SimulationFolder, scenarios: list[Scenario], workers: int | None) -> None:
+def launch_simulation(folder: SimulationFolder, scenarios: list[AnyScenario], workers: int | None) -> None:
     """Run the job on this machine's cores."""
     settings = {
         "output": str(folder.output),

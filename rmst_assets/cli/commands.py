@@ -158,13 +158,12 @@ def history(study: StudyFile, as_json: Json = False, output: Output = None) -> N
 
 @app.command()
 def simulate(
-    replicates: Annotated[
-        int, typer.Option(min=2, help="Cohorts of 2,500 subjects for each scenario.")
-    ] = 500,
+    replicates: Annotated[int, typer.Option(min=2, help="Synthetic cohorts for each scenario.")] = 500,
     scenario: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="HAZARDS:BETA:CENSORING", help="Such as ph:-0.8:0.4; repeat it. Default: all 40."
+            metavar="HAZARDS:BETA:CENSORING",
+            help="Such as ph:-0.8:0.4, or bias for the checks on bias; repeat it. Default: the paper's 40.",
         ),
     ] = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,

@@ -47,4 +47,5 @@ def run_simulation(
     screen.answer(rows)
     if not screen.as_json:
         show_simulation(screen.out, rows)
-    screen.out.print(f"The table (simulation.csv) and figure (simulation.svg, .png) are in {folder.path}")
+    figure = "and figure (simulation.svg, .png) are" if any("hazards" in row for row in rows) else "is"
+    screen.out.print(f"The table (simulation.csv) {figure} in {folder.path}")

@@ -137,7 +137,7 @@ def show_simulation(console: Console, rows: Sequence[dict[str, Any]]) -> None:
             f"{_figure(row[name], 3)} ({_figure(row[f'{name}_mcse'], 3)})"
             for name in ("bias", "coverage", "sem", "see")
         ]
-        scenario = f"{row['hazards']}:{row['beta']:g}:{row['censoring']:g}"
+        scenario = row.get("scenario") or f"{row['hazards']}:{row['beta']:g}:{row['censoring']:g}"
         table.add_row(scenario, row["method"], _figure(row["truth"], 3), *measures, str(row["replicates"]))
     Console(file=console.file, width=max(console.width, 125), highlight=False).print(table)
 

@@ -17,6 +17,8 @@ from rich.text import Text
 from rmst_assets.errors import RmstError
 
 INTERRUPTED = 130
+# Where output is a file, progress takes a line each time.
+_SECONDS_BETWEEN_LINES = 5
 
 
 class Terminal:
@@ -49,8 +51,8 @@ class Terminal:
 
     @contextmanager
     def activities(self) -> Iterator[Callable[[str], None]]:
-        """Shows each activity while it runs, and its time once it is done."""
-        current, started = "", 0.0
+        """Shows each activity while it runs, and then its time. "Activity: 3 of 20" is its progress."""
+        current, started, shown = "", 0.0, 0.0
         status = self.err.status("")
 
         def finish() -> None:
@@ -59,9 +61,13 @@ class Terminal:
                 self.err.print(Text.assemble((seconds, "dim"), current))
 
         def begin(activity: str) -> None:
-            nonlocal current, started
-            finish()
-            current, started = activity, time.monotonic()
+            nonlocal current, started, shown
+            if not activity.startswith(f"{current}: "):
+                finish()
+                current, started, shown = activity, time.monotonic(), time.monotonic()
+            elif not self.err.is_terminal and time.monotonic() - shown > _SECONDS_BETWEEN_LINES:
+                self.err.print(Text(f"{'':9}{activity}", "dim"))
+                shown = time.monotonic()
             status.update(Text(activity))
             if self.err.is_terminal:
                 status.start()

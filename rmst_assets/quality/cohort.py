@@ -151,7 +151,8 @@ def _completeness(
         fate = "excluded and counted"
     remedy = (
         f"The limit is {limit} of the eligible subjects. Complete the data, take a covariate out of "
-        f"`covariates`, or raise `missing.max_fraction`; subjects with a gap are then {fate}."
+        f"`covariates`, or raise `missing.max_fraction`; subjects with a gap are then {fate}. "
+        "Beside that, `missing.imputations: 20` adds an estimate with missing covariates imputed."
     )
     failed = [
         (f, f"{gap(f.column)}." if f.column in gaps else str(f)) for f in found.failed("covariates_complete")

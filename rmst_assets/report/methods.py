@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from rmst_assets.report import formats
+from rmst_assets.report import bias, formats
 from rmst_assets.report.labels import Labels
 from rmst_assets.report.privacy import Flow
 from rmst_assets.wording import listed, number
@@ -208,6 +208,7 @@ def _design(study: Study, result: Refresh, model: Propensity, flow: Flow) -> Ite
             f"among the exposed before matching, against a limit of {number(study.balance.max_smd)}; "
             f"the largest absolute SMD after matching was {largest:.3f}."
         )
+        yield from bias.chance_methods(study, result)
 
 
 def _analysis(study: Study, result: Refresh, estimate: MatchedEstimate) -> Iterator[str]:
@@ -229,6 +230,7 @@ def _analysis(study: Study, result: Refresh, estimate: MatchedEstimate) -> Itera
         else f"Hosmer's variance for each arm, with Murray's covariance within matched {sets}"
     )
     yield f"The {formats.level(estimate.confidence)} confidence interval used {variance}."
+    yield from bias.cluster_methods(study, result)
     if result.adjusted:
         yield (
             "A secondary estimate adjusted for the covariates by regression on pseudo-values in the "

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from rmst_assets.report import formats
+from rmst_assets.report import bias, formats
 from rmst_assets.report.formats import fixed
 from rmst_assets.report.labels import UNLABELLED, Labels
 from rmst_assets.report.methods import methods
@@ -64,7 +64,8 @@ def scope(result: Refresh, limit: int, labels: Labels) -> str:
         whom = f"not the effect in all the {labels.arm('exposed')}. {dropped(result, limit, labels)}"
     else:
         whom = "the average effect of exposure in the exposed; no exposed subject was dropped in matching."
-    return f"{doubt}The estimand is the {estimate.estimand}, {whom}{_landmark(result)}"
+    others = _landmark(result) + bias.cluster_scope(result) + bias.dropout_doubt(result)
+    return f"{doubt}The estimand is the {estimate.estimand}, {whom}{others}"
 
 
 def _landmark(result: Refresh) -> str:

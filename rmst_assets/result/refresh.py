@@ -23,6 +23,8 @@ class Sections(s.Section):
     adjusted: s.Interval | None = None
     adjusted_reason: str | None = None
     ties: s.Ties | None = None
+    censoring_weighted: s.CensoringWeighted | None = None
+    imputed: s.Imputed | None = None
     sensitivity: s.Sensitivity | None = None
     comparators: s.Comparators | None = None
     estimates: list[s.Estimate] = Field(default_factory=list)

@@ -112,6 +112,10 @@ class Balance(Section):
     dropped_exposed: DroppedExposed | None
     remedies: list[Remedy]
     remedies_tried: int
+    chance_limit: float | None = None
+    """Under `balance.allow_chance`, the largest SMD that is put down to chance."""
+    within_chance: list[str] | None = None
+    """The covariates that are over `max_smd`, and were let through."""
 
 
 class Interval(Section):
@@ -144,6 +148,8 @@ class MatchedEstimate(Interval):
     events_exposed: int
     events_unexposed: int
     unmatched_exposed: int
+    clusters: int | None = None
+    """Under `cluster`, how many the matched sample has. Intervals then use t, on one less."""
 
     def rmst(self, arm: Arm) -> float:
         return self.rmst_exposed if arm == "exposed" else self.rmst_unexposed
@@ -171,6 +177,17 @@ class MatchedArm(Section):
     follow_up_q3: float
     rmst_ci_low: float
     rmst_ci_high: float
+
+
+class CensoringWeighted(Interval):
+    largest_weight: float
+
+
+class Imputed(Interval):
+    subjects: int
+    imputations: int
+    fraction_missing_information: float
+    estimand: str
 
 
 class Ties(Section):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rmst_assets.simulation.generator import EXPOSURE_EFFECTS, OUTCOME_EFFECTS, TAU, SyntheticCohort, generate
-from rmst_assets.simulation.scenarios import SCENARIOS, Scenario
+from rmst_assets.simulation.scenarios import SCENARIOS, AnyScenario, BiasScenario, Scenario
 from rmst_assets.stats import NotEstimableError
 from rmst_assets.stats.comparators import att_weights, independent_rmst, rmst_regression
 from rmst_assets.stats.cox import weighted_cox
@@ -25,7 +25,7 @@ METHODS = ("matched", "adjusted", "iptw_rmst", "rmst_regression", "iptw_cox")
 _CONFIDENCE = 0.95
 
 
-def run_scenario(scenario: Scenario, replicates: int = 500, seed: int = 0) -> list[dict[str, Any]]:
+def run_scenario(scenario: AnyScenario, replicates: int = 500, seed: int = 0) -> list[dict[str, Any]]:
     """A strict-JSON row per method. The figures depend on the arguments alone.
 
     `bias` is in the estimate's own units: time, or the log hazard ratio for `iptw_cox`. `sem` is the mean
@@ -35,6 +35,14 @@ def run_scenario(scenario: Scenario, replicates: int = 500, seed: int = 0) -> li
     """
     if replicates < 1 or seed < 0:
         raise ValueError("replicates must be 1 or more, and seed 0 or more")
+    if isinstance(scenario, BiasScenario):
+        from rmst_assets.simulation.bias import bias_draws
+
+        by_method = bias_draws(scenario, replicates, seed)
+        return [
+            {"scenario": scenario.label, "method": name, **_measures(rows)}
+            for name, rows in by_method.items()
+        ]
     draws = np.full((len(METHODS), replicates, 5), np.nan)
     for replicate in range(replicates):
         rng = np.random.default_rng(

@@ -1,4 +1,4 @@
-"""The paper's 40 scenarios: its Table 1."""
+"""The paper's 40 scenarios, which are its Table 1, and the scenarios of bias."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,6 +9,7 @@ from rmst_assets.wording import listed
 HAZARDS = {"ph": "proportional hazards", "np": "non-proportional hazards"}
 BETAS = (0.0, -0.4, -0.8, -1.2, -2.0)
 CENSORING = (0.0, 0.2, 0.4, 0.6)
+_BIASES = ("dropout", "staggered", "missing", "missing_many_controls", "clusters", "small", "few_controls")
 # The baseline rate of censoring: a row per beta, a column per level of censoring.
 _GAMMAS = {
     "ph": (
@@ -32,7 +33,8 @@ def _unknown(label: str) -> StudyError:
     betas, shares = (listed((f"{value:g}" for value in values), last="or") for values in (BETAS, CENSORING))
     return StudyError(
         f"'{label}' is not a scenario. Write hazards:beta:censoring, such as ph:-0.8:0.4, where hazards is "
-        f"{listed(HAZARDS, last='or')}, beta is {betas}, and censoring is {shares}."
+        f"{listed(HAZARDS, last='or')}, beta is {betas}, and censoring is {shares}. "
+        f"The scenarios of bias are {listed(_BIASES)}, and 'bias' runs them all."
     )
 
 
@@ -78,3 +80,26 @@ class Scenario:
 SCENARIOS = tuple(
     Scenario(hazards, beta, share) for hazards in HAZARDS for beta in BETAS for share in CENSORING
 )
+
+
+@dataclass(frozen=True)
+class BiasScenario:
+    """A situation that the plain analysis gets wrong, or in which a remedy must do no harm."""
+
+    label: str
+
+    @property
+    def slug(self) -> str:
+        return self.label
+
+
+BIAS_SCENARIOS = tuple(map(BiasScenario, _BIASES))
+AnyScenario = Scenario | BiasScenario
+
+
+def named(label: str) -> list[AnyScenario]:
+    """The scenarios that a label on the command line stands for."""
+    found: list[AnyScenario] = [
+        each for each in BIAS_SCENARIOS if label.strip().lower() in (each.label, "bias")
+    ]
+    return found or [Scenario.parse(label)]

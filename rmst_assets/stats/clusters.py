@@ -11,17 +11,19 @@ def squared_sums(errors: np.ndarray, groups: np.ndarray | None) -> float:
     return inner(sums, sums)
 
 
-def degrees_of_freedom(exposed: np.ndarray, unexposed: np.ndarray) -> int:
-    """One less than the number of clusters, from the codes of each arm's subjects."""
-    for arm, codes in (("exposed", exposed), ("unexposed", unexposed)):
+def degrees_of_freedom(clusters: np.ndarray | None, is_exposed: np.ndarray) -> int | None:
+    """One less than the number of clusters, if there are any."""
+    if clusters is None:
+        return None
+    for arm, codes in (("exposed", clusters[is_exposed]), ("unexposed", clusters[~is_exposed])):
         # An arm's errors add up to zero, so a lone cluster would seem to have no variance at all.
         if codes.min() == codes.max():
             raise NotEstimableError(f"the {arm} are all in one cluster")
-    return int(np.count_nonzero(np.bincount(np.append(exposed, unexposed)))) - 1
+    return int(np.count_nonzero(np.bincount(clusters))) - 1
 
 
 class TwoWay:
-    """Clusters that cross matched sets (Cameron, Gelbach and Miller, 2011). Arrays have a place per subject."""
+    """Clusters that cross matched sets (Cameron, Gelbach and Miller, 2011)."""
 
     def __init__(self, clusters: np.ndarray, sets: np.ndarray) -> None:
         self._clusters, self._sets = clusters, sets

@@ -1,6 +1,6 @@
 """RMST differences that use the whole cohort: unadjusted, weighted (Conner) and by regression (Tian).
 
-Every array has shape (subjects,).
+Every array has shape (subjects,). With `clusters`, errors are summed within each, and intervals use t.
 """
 
 import numpy as np
@@ -11,11 +11,11 @@ from rmst_assets.stats.arrays import (
     finite,
     flags,
     follow_up,
-    inner,
     positive,
     require,
     tail_sums,
 )
+from rmst_assets.stats.clusters import degrees_of_freedom, squared_sums
 from rmst_assets.stats.intervals import NormalEstimate, interval
 from rmst_assets.stats.kaplan_meier import Curve, Timeline, require_known_area
 from rmst_assets.stats.model_matrix import ModelMatrix, Term, independent_columns, solve
@@ -40,6 +40,7 @@ def independent_rmst(
     tau: float,
     weights: ArrayLike | None = None,
     confidence: float = 0.95,
+    clusters: np.ndarray | None = None,
 ) -> NormalEstimate:
     """The RMST difference between independent arms: Conner's with `weights`, Greenwood's without."""
     times, events = follow_up(time, event)
@@ -47,7 +48,7 @@ def independent_rmst(
     given = None if weights is None else finite(weights, "weights", len(times))
     if given is not None:
         require(given > 0, "weights", "be above 0")
-    areas, variance = [], 0.0
+    areas, variance, errors = [], 0.0, np.zeros(len(times))
     for arm, rows in _arms(exposed, len(times)).items():
         own = None if given is None else given[rows]
         # These weights have no bound, so one of them can make the last drop large.
@@ -55,8 +56,15 @@ def independent_rmst(
         timeline = Timeline(times[rows], events[rows], tau)
         curve = Curve(timeline, timeline.tally(own), own)
         areas.append(curve.rmst(tau))
-        variance += curve.greenwood(tau)
-    return interval(areas[0] - areas[1], variance, confidence)
+        if clusters is None:
+            variance += curve.greenwood(tau)
+        else:
+            errors[rows] = curve.influence(tau) * (1 if arm == "exposed" else -1)
+    if clusters is not None:
+        variance = squared_sums(errors, clusters)
+    return interval(
+        areas[0] - areas[1], variance, confidence, degrees_of_freedom(clusters, flags(exposed, "exposed"))
+    )
 
 
 class _Censoring:
@@ -78,12 +86,11 @@ class _Censoring:
         hazard = curve.events[:-1] / (curve.at_risk - curve.censored)[:-1]
         return ~self.is_censored / np.append(1, np.cumprod(1 - hazard))[self.slots]
 
-    def variance(self, scores: np.ndarray) -> float:
-        """Σκ², which adds to each subject's score their effect on the weights."""
+    def errors(self, scores: np.ndarray) -> np.ndarray:
+        """κ, which adds to each subject's score their effect on the weights."""
         mean_at_risk = tail_sums(np.bincount(self.slots, scores)) / self.curve.at_risk
         expected = np.cumsum(mean_at_risk * self.curve.hazard)
-        kappa = scores + self.is_censored * mean_at_risk[self.slots] - expected[self.slots]
-        return inner(kappa, kappa)
+        return scores + self.is_censored * mean_at_risk[self.slots] - expected[self.slots]
 
 
 def rmst_regression(
@@ -93,6 +100,7 @@ def rmst_regression(
     covariates: ModelMatrix,
     tau: float,
     confidence: float = 0.95,
+    clusters: np.ndarray | None = None,
 ) -> NormalEstimate:
     """The exposure's coefficient in Tian's regression of min(time, tau), weighted for censoring per arm."""
     times, events = follow_up(time, event)
@@ -116,7 +124,10 @@ def rmst_regression(
     # Only one variance is needed, so project the scores on that row of the inverse before summing.
     row = solve(design.gram(np.ones(len(times))), np.eye(1, design.width, 1)[0], kept)
     scores = design.dot(row) * weights * (outcome - design.dot(coefficients))
-    return interval(coefficients[1], sum(arm.variance(scores[rows]) for rows, arm in arms), confidence)
+    for rows, censoring in arms:
+        scores[rows] = censoring.errors(scores[rows])
+    freedom = degrees_of_freedom(clusters, flags(exposed, "exposed"))
+    return interval(coefficients[1], squared_sums(scores, clusters), confidence, freedom)
 
 
 def regression_with_events_first(

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmst_assets.stats.arrays import NotEstimableError, finite, flags, follow_up, inner, require, tail_sums
+from rmst_assets.stats.clusters import degrees_of_freedom, squared_sums
 from rmst_assets.stats.intervals import NormalEstimate, ratio_interval
 from rmst_assets.stats.model_matrix import independent_columns, inverse, solve
 from rmst_assets.stats.newton import Likelihood, maximise
@@ -64,6 +65,7 @@ def weighted_cox(
     weights: ArrayLike,
     covariates: np.ndarray | None = None,
     confidence: float = 0.95,
+    clusters: np.ndarray | None = None,
 ) -> NormalEstimate:
     """The exposure's hazard ratio, with the robust standard error of its logarithm.
 
@@ -86,7 +88,8 @@ def weighted_cox(
     coefficients = maximise(model.likelihood, model.predict, start, kept, len(times))
     row = solve(model.likelihood(coefficients).information, np.eye(1, len(start))[0], kept)
     errors = model.score_residuals(coefficients, row)
-    return ratio_interval(coefficients[0], inner(errors, errors), confidence)
+    variance = squared_sums(errors, None if clusters is None else clusters[model.order])
+    return ratio_interval(coefficients[0], variance, confidence, degrees_of_freedom(clusters, is_exposed))
 
 
 class _Fit(NamedTuple):
@@ -104,7 +107,7 @@ class _Model:
 
     def __init__(self, time: np.ndarray, event: np.ndarray, weights: np.ndarray, x: list[np.ndarray]) -> None:
         # The bits of a float that is not negative sort as the float does, and leave one free for the flag.
-        order = np.argsort((time.view(np.uint64) << np.uint64(1)) | ~event)
+        self.order = order = np.argsort((time.view(np.uint64) << np.uint64(1)) | ~event)
         time, event, self.weights = time[order], event[order], weights[order]
         self.x = np.array([column[order] - column.mean() for column in x])
         self.events = np.flatnonzero(event)

@@ -1,4 +1,4 @@
-"""Confidence intervals, on an estimate's own scale or on the log scale. With `freedom`, they use Student's t."""
+"""Confidence intervals, on an estimate's own scale or on the log scale. With `freedom`, they use t."""
 
 import math
 from dataclasses import dataclass

@@ -37,7 +37,7 @@ class Curve:
         self.timeline, self.times, self.weights = timeline, timeline.times, weights
         self.censored, self.events = tally[:-1, 0], tally[:-1, 1]
         self.at_risk = tail_sums(tally[:, 0] + tally[:, 1])[:-1]
-        self.hazard = _quotient(self.events, self.at_risk)
+        self.hazard = quotient(self.events, self.at_risk)
         self.survival = np.cumprod(1 - self.hazard)
         # Summing the time lost, not the area, makes the RMST exactly tau where there is no event.
         self._lost = np.zeros(len(self.times))
@@ -90,14 +90,14 @@ class Curve:
     @cached_property
     def _jump_divisors(self) -> np.ndarray:
         """Y − d + 1, the 1 being the events' mean weight. The paper's Y is too large where events tie."""
-        return self.at_risk - (self.events - _quotient(self.events, self.counts[:-1, 1]))
+        return self.at_risk - (self.events - quotient(self.events, self.counts[:-1, 1]))
 
     @cached_property
     def _greenwood_terms(self) -> np.ndarray:
         squares = self.at_risk
         if self.weights is not None:
             squares = tail_sums(self.timeline.tally(self.weights**2).sum(axis=1))[:-1]
-        return _quotient(self.hazard * _quotient(squares, self.at_risk), self.at_risk - self.events)
+        return quotient(self.hazard * quotient(squares, self.at_risk), self.at_risk - self.events)
 
     def _reached(self, horizon: float) -> int:
         return int(np.searchsorted(self.times, horizon, "right"))
@@ -130,6 +130,6 @@ def require_known_area(
         raise NotEstimableError(f"follow-up of the {arm} ends at {t_max:g}, before tau ({tau:g})")
 
 
-def _quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+def quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     """0 where the denominator is."""
     return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)

@@ -102,11 +102,11 @@ class MatchedSample:
         self.unexposed = Curve.fit(*controls, self.tau, "unexposed", weights)
         self.clusters = clusters
         self.freedom: int | None = None
-        """The degrees of freedom of every interval. None where there are no clusters, and intervals are normal."""
+        """The degrees of freedom of every interval. With no clusters it is None, and they are normal."""
         self._two_way: TwoWay | None = None
         if clusters is not None:
             own = np.arange(self.size)
-            self.freedom = degrees_of_freedom(clusters[: self.size], clusters[self.size :])
+            self.freedom = degrees_of_freedom(clusters, np.arange(len(clusters)) < self.size)
             self._two_way = TwoWay(clusters, np.append(own, own if self._sets is None else self._sets))
 
     def variance(self, psi_exposed: np.ndarray, psi_unexposed: np.ndarray) -> float:

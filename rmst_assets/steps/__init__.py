@@ -19,6 +19,8 @@ MODULES = [
     ".matched_pairs",
     ".covariate_balance",
     ".rmst_estimate",
+    ".censoring_weighted",
+    ".imputed",
     ".sensitivity_grid",
     ".comparators",
     ".published_result",

@@ -1,6 +1,6 @@
 """What a step works with: the study, the warehouse, and what the steps before it found."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
@@ -24,6 +24,7 @@ class Options:
     force: bool = False
     accept_drift: bool = False
     check_only: bool = False
+    on_progress: Callable[[str], None] = lambda text: None
 
 
 class Context:
@@ -91,10 +92,21 @@ class Context:
         )
 
     def follow_up(self) -> analysis.FollowUp:
-        """Only for a step that declares it as an input, which keeps the design blind to outcomes."""
+        self._require_outcomes()
+        return cohort.follow_up(self.connection, self.study.tau)
+
+    def _require_outcomes(self) -> None:
+        """Only a step that declares them as an input gets them, which keeps the design blind."""
         if "cohort_outcomes" not in self.plan.inputs(self.step.name):
             raise RuntimeError(f"{self.step.name} reads cohort_outcomes, which is not among its inputs")
-        return cohort.follow_up(self.connection, self.study.tau)
+
+    def with_missing_covariates(self) -> tuple[analysis.Population, analysis.FollowUp]:
+        """The cohort, and those who were excluded from it only for a missing covariate."""
+        self._require_outcomes()
+        return cohort.with_missing_covariates(self.connection, self.study)
+
+    def progress(self, done: int, total: int) -> None:
+        self.options.on_progress(f"{self.step.activity}: {done:,} of {total:,}")
 
     def shape(self, relation: str, descriptions: Mapping[str, str], rows: int | None = None) -> Shape:
         if rows is None:

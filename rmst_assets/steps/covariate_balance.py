@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from rmst_assets.checks import Checks, Said
-from rmst_assets.report.parts import FigureSpec
+from rmst_assets.report import bias
+from rmst_assets.report.parts import FigureSpec, PartSpec
 from rmst_assets.result.refresh import Sections
 from rmst_assets.result.sections import Remedy
 from rmst_assets.steps.declaration import Asset, Findings, Step, TableSpec
@@ -88,12 +89,37 @@ def _work(context: "Context") -> Findings:
     if gate.blocks:
         remedies, tried = find_remedies(design)
         section = section.model_copy(update={"remedies": remedies, "remedies_tried": tried})
-        gate = replace(gate, message=gate.message + _advice(remedies, tried))
+        gate = replace(gate, message=gate.message + _beyond_chance(design) + _advice(remedies, tried))
+    elif section.within_chance:
+        gate = replace(gate, passed=False, severity="warn", message=_within_chance(design))
     tables = {
         "balance": with_quartiles(design.balancing.table, design),
         "matched_overlap": matched_overlap(design),
     }
     return Findings(Sections(balance=section), tables, [gate, *warnings])
+
+
+def _within_chance(design: "Design") -> str:
+    found = design.balancing
+    names = listed(f"'{name}' ({size:.3f})" for name, size in found.over_limit.items())
+    return (
+        f"After matching, the absolute SMD is above {number(found.limit)} for {names}. "
+        f"`balance.allow_chance` lets that through, since chance alone can leave {found.allowed:.3f} at this "
+        "size, and the score is balanced. It can still move the estimate, so report the adjusted one beside "
+        "it."
+    )
+
+
+def _beyond_chance(design: "Design") -> str:
+    if not design.study.balance.allow_chance:
+        return ""
+    found = design.chance(len(design.balancing.after))
+    opening = " `balance.allow_chance` does not let that through"
+    if found.score_smd > design.balancing.limit:
+        return (
+            f"{opening}: the score's own SMD is {found.score_smd:.3f}, so controls are too few to match well."
+        )
+    return f"{opening}: chance explains no more than {found.bound:.3f} at this size."
 
 
 def _advice(remedies: list[Remedy], tried: int) -> str:
@@ -139,4 +165,5 @@ STEP = Step(
         FigureSpec("balance", "rmst_assets.report.figures.design:balance", needs="balance"),
         FigureSpec("matched_overlap", "rmst_assets.report.figures.design:matched_overlap", needs="balance"),
     ),
+    part=PartSpec("chance", "", needs="estimate", remarks=bias.chance_remarks),
 )

@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 from rmst_assets import workers
-from rmst_assets.checks import Checks, Said
+from rmst_assets.checks import Checks, Said, said
+from rmst_assets.errors import DesignError
 from rmst_assets.result.refresh import Sections
 from rmst_assets.steps.declaration import Asset, Findings, Step, TableSpec
 from rmst_assets.wording import count
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from rmst_assets.steps.context import Context
 
 _MOST_TO_SEND = 2_000_000
+_FEW_CLUSTERS, _FEW_IN_AN_ARM = 20, 8
 CHECKS: "Checks[Design]" = Checks()
 
 
@@ -54,6 +56,34 @@ def ties_reproducible(design: "Design") -> Said:
         f"Tied scores left the choice open among {count(tied, 'subject')}. With no `id`, the row "
         "number settles it, so sorting the file differently can change the pairs. Name a column under `id`."
     )
+
+
+@CHECKS.add("There are enough clusters for a steady interval.")
+def enough_clusters(design: "Design") -> Said:
+    if not (column := design.population.cluster):
+        return True, "The study names no `cluster`."
+    codes = {"exposed": column.values[design.sets.exposed], "unexposed": column.values[design.sets.controls]}
+    found = {arm: set(values.tolist()) for arm, values in codes.items()}
+    arm = min(found, key=lambda arm: len(found[arm]))
+    if len(found[arm]) == 1:
+        raise DesignError(
+            f"The matched {arm} are all in one cluster of '{column.name}', so its effect cannot be told from "
+            "the exposure's, and there is no interval. Name a finer unit under `cluster`, or take that key "
+            "out."
+        )
+    total, faults = len(found["exposed"] | found["unexposed"]), []
+    size = f"The matched sample has {total:,} clusters, and the {arm} are in {len(found[arm]):,} of them."
+    if total < _FEW_CLUSTERS or len(found[arm]) < _FEW_IN_AN_ARM:
+        faults.append(
+            f"{size} With under {_FEW_CLUSTERS}, or under {_FEW_IN_AN_ARM} in an arm, the interval may be "
+            "too narrow. Name a finer unit under `cluster` if that is where the exposure is decided."
+        )
+    if unknown := sum(int((values < 0).sum()) for values in codes.values()):
+        faults.append(
+            f"'{column.name}' (`cluster`) is missing for {count(unknown, 'matched subject')}. They count as "
+            "one cluster, which can make the interval wrong. Fill it in, or leave them out with `include`."
+        )
+    return said(faults, size)
 
 
 def _work(context: "Context") -> Findings:

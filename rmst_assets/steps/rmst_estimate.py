@@ -58,10 +58,14 @@ def censoring_unrelated(estimates: "Estimates") -> Said:
                 f"roughly {float(f'{abs(link.bias):.2g}'):,g} {estimates.matched.unit}."
             )
     if faults:
+        is_off = estimates.study.censoring.weights is False
+        weights = (
+            "`censoring.weights: true` would add an" if is_off else "`censoring.weights` therefore adds an"
+        )
         faults.append(
             "Kaplan–Meier takes those who leave to be like those who stay, and matching does not mend that. "
-            "Set a smaller `tau`, before most of them leave, or use `include` to keep a group that is "
-            "followed well."
+            f"{weights} estimate that allows for it. Or set a smaller `tau`, before most of them leave, or "
+            "use `include` to keep a group that is followed well."
         )
     return said(
         faults,

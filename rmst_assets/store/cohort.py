@@ -27,13 +27,19 @@ def summary(connection: DuckDBPyConnection, missing: dict[str, float]) -> Cohort
     )
 
 
-def population(connection: DuckDBPyConnection, study: Study, *, with_covariates: bool = True) -> Population:
-    """From `cohort_covariates` alone, which holds no outcome."""
-    table = _in_order(connection, "cohort_covariates", "subject_id, exposed")
+def population(
+    connection: DuckDBPyConnection,
+    study: Study,
+    *,
+    with_covariates: bool = True,
+    relation: str = "cohort_covariates",
+) -> Population:
+    """By default from `cohort_covariates` alone, which holds no outcome."""
+    table = _in_order(connection, relation, "subject_id, exposed")
 
     def columns(role: str) -> tuple[Covariate, ...]:
         return tuple(
-            covariate(use.name, _in_order(connection, "cohort_covariates", use.alias)[use.alias])
+            covariate(use.name, _in_order(connection, relation, use.alias)[use.alias])
             for use in column_uses(study)
             if use.role == role
         )
@@ -43,6 +49,7 @@ def population(connection: DuckDBPyConnection, study: Study, *, with_covariates:
         exposed=table["exposed"].to_numpy(),
         covariates=columns("covariate") if with_covariates else (),
         exact=columns("exact"),
+        cluster=next(iter(columns("cluster")), None),
     )
 
 
@@ -50,14 +57,25 @@ def exposure(connection: DuckDBPyConnection) -> np.ndarray:
     return _in_order(connection, "cohort_covariates", "exposed")["exposed"].to_numpy()
 
 
-def follow_up(connection: DuckDBPyConnection, tau: float) -> FollowUp:
+def follow_up(connection: DuckDBPyConnection, tau: float, *, relation: str = "cohort_outcomes") -> FollowUp:
     """Times that differ by rounding error are made one here, so that every estimate sees the same ties."""
-    table = _in_order(connection, "cohort_outcomes", "follow_up_time, event or competing as event, competing")
+    table = _in_order(
+        connection, relation, "follow_up_time, event or competing as event, competing, is_at_study_end"
+    )
     return FollowUp(
         time=merge_near_ties(table["follow_up_time"].to_numpy(), tau),
         event=table["event"].to_numpy(),
+        at_study_end=table["is_at_study_end"].to_numpy(),
         competing=table["competing"].to_numpy(),
     )
+
+
+def with_missing_covariates(connection: DuckDBPyConnection, study: Study) -> tuple[Population, FollowUp]:
+    """The cohort, and the subjects whom only a missing covariate keeps out, which is the last reason."""
+    rows = (
+        "(select rowid as subject_number, * from cohort where is_included or exclusion = 'missing_covariate')"
+    )
+    return population(connection, study, relation=rows), follow_up(connection, study.tau, relation=rows)
 
 
 def scores(connection: DuckDBPyConnection) -> pa.Table:

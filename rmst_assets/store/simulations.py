@@ -10,7 +10,7 @@ from typing import Any
 from uuid import uuid4
 
 from rmst_assets.errors import RmstError
-from rmst_assets.simulation import Scenario
+from rmst_assets.simulation.scenarios import AnyScenario
 from rmst_assets.store.disk import move
 from rmst_assets.store.fingerprint import code_version
 
@@ -31,10 +31,10 @@ class SimulationFolder:
     def log(self) -> Path:
         return self.path / "dagster.log"
 
-    def has(self, scenario: Scenario) -> bool:
+    def has(self, scenario: AnyScenario) -> bool:
         return self._file(scenario).is_file()
 
-    def save(self, scenario: Scenario, rows: list[dict[str, Any]]) -> None:
+    def save(self, scenario: AnyScenario, rows: list[dict[str, Any]]) -> None:
         if self.version != code_version():
             raise RmstError(
                 "This worker has another version of rmst-assets than the run. Install the same one."
@@ -48,19 +48,20 @@ class SimulationFolder:
             os.fsync(stream.fileno())
         move(draft, file)
 
-    def rows(self, scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
+    def rows(self, scenarios: Sequence[AnyScenario]) -> list[dict[str, Any]]:
         return [row for scenario in scenarios for row in json.loads(self._file(scenario).read_text())]
 
-    def summarise(self, scenarios: Sequence[Scenario]) -> None:
+    def summarise(self, scenarios: Sequence[AnyScenario]) -> None:
         from rmst_assets.simulation.figure import draw
 
         rows = self.rows(scenarios)
         with (self.path / "simulation.csv").open("w", newline="") as stream:
-            writer = csv.DictWriter(stream, list(rows[0]))
+            writer = csv.DictWriter(stream, list(dict.fromkeys(key for row in rows for key in row)))
             writer.writeheader()
             writer.writerows(rows)
-        draw(rows, self.path / "simulation")
+        if papers := [row for row in rows if "hazards" in row]:
+            draw(papers, self.path / "simulation")
 
-    def _file(self, scenario: Scenario) -> Path:
+    def _file(self, scenario: AnyScenario) -> Path:
         """Under the code's version, so that a resumed run never mixes two."""
         return self.path / "scenarios" / self.version[:12] / f"{scenario.slug}.json"

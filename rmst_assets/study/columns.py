@@ -20,6 +20,7 @@ Role = Literal[
     "include",
     "covariate",
     "exact",
+    "cluster",
     "events_date",
     "events_type",
 ]
@@ -58,6 +59,8 @@ def column_uses(study: Study) -> list[ColumnUse]:
     strata += [(name, "subgroups") for name in study.subgroups if name.casefold() not in exact]
     for n, (name, key) in enumerate(strata, 1):
         uses.append(ColumnUse(name, key, "exact", f"exact_{n}", "text"))
+    if study.cluster:
+        uses.append(ColumnUse(study.cluster, "cluster", "cluster", "cluster_value", "text"))
     return uses
 
 

@@ -54,6 +54,10 @@ class Study(s.Section):
     matching: s.Matching = Field(default_factory=s.Matching)
     balance: s.Balance = Field(default_factory=s.Balance)
     variance: Literal["murray", "hosmer"] = Field("murray", description="Each arm's variance.")
+    cluster: s.Name | None = Field(
+        None, description="A column, such as the hospital, whose subjects are not independent."
+    )
+    censoring: s.Censoring = Field(default_factory=s.Censoring)
     confidence: float = Field(0.95, ge=0.5, lt=1, description="The interval's level.")
     sensitivity: s.Sensitivity = Field(default_factory=s.Sensitivity)
     comparators: bool = Field(True, description="Also run IPTW RMST, RMST regression and IPTW Cox.")
@@ -247,6 +251,14 @@ class Study(s.Section):
             raise ValueError(f"`subgroups` lists '{twice[0]}' twice")
         if (self.exposure.column or "").casefold() in known:
             raise ValueError("`subgroups` names the exposure, so no level could hold a pair")
+        return self
+
+    @model_validator(mode="after")
+    def _variance_allows_clusters(self) -> Self:
+        if self.cluster and self.variance == "hosmer":
+            raise ValueError(
+                "`variance: hosmer` takes subjects to be independent, so it cannot go with `cluster`"
+            )
         return self
 
     @model_validator(mode="after")

@@ -285,6 +285,25 @@ class Missing(Section):
 
     max_fraction: Fraction = Field(0.05, description="More missing than this blocks the study.")
     action: Literal["exclude", "indicator"] = Field("exclude", description="For missing covariates.")
+    imputations: int = Field(
+        0, ge=0, le=1000, description="Also estimate by multiple imputation, with this many."
+    )
+
+    @model_validator(mode="after")
+    def _several_imputations(self) -> Self:
+        if self.imputations == 1:
+            raise ValueError(
+                "one imputation cannot show how unsure it is; set `imputations` to 20, say, or to 0"
+            )
+        return self
+
+
+class Censoring(Section):
+    """What to do about drop-out that goes with the risk of the event."""
+
+    weights: bool | None = Field(
+        None, description="Also estimate with censoring weights. Default: where the check on censoring warns."
+    )
 
 
 class Propensity(Section):
@@ -310,6 +329,9 @@ class Balance(Section):
     """The gate before the estimate."""
 
     max_smd: float = Field(0.1, gt=0, description="A larger absolute SMD after matching blocks.")
+    allow_chance: bool = Field(
+        False, description="Let through imbalance that is within chance for the study's size."
+    )
 
 
 class Sensitivity(Section):

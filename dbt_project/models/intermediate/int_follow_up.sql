@@ -73,6 +73,7 @@ select
     start_date,
     last_seen_date,
     end_date,
+    coalesce(cause = 0 and end_date = study_end, false) as is_at_study_end,
     has_undated_event,
     case
         when first_event_date < start_date then 'prior_event'

@@ -33,6 +33,7 @@ models:
       - name: follow_up_time
         description: Time to the event or to censoring, in the study's unit.
         data_tests: [not_null: {description: Every included subject has a follow-up time.}]
+      - {name: is_at_study_end, description: "Whether the study's end stopped follow-up, which is no drop-out."}
       - name: event
         description: Whether follow-up ended in the event.
         data_tests: [not_null: {description: It is known how every included subject's follow-up ended.}]

@@ -10,6 +10,7 @@ subjects as (
         follow_up.cause = 1 as event,
         follow_up.cause = 2 as competing,
         follow_up.end_date,
+        follow_up.is_at_study_end,
         follow_up.has_undated_event,
         case
             when population_step.step is null or follow_up_step.step < population_step.step then follow_up.exclusion

@@ -1,7 +1,7 @@
 select
     rowid as subject_number,
     subject_id,
-    {% for column in study().columns if column.role in ('covariate', 'exact') %}
+    {% for column in study().columns if column.role in ('covariate', 'exact', 'cluster') %}
         {{ column.alias }},
     {% endfor %}
     exposed

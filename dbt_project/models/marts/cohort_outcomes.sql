@@ -4,6 +4,7 @@ select
     exposed,
     follow_up_time,
     event,
-    competing
+    competing,
+    is_at_study_end
 from {{ ref('cohort') }}
 where is_included
