@@ -47,7 +47,9 @@ class Labels:
     def subjects(self, arm: Arm, n: Count, *, is_matched: bool = False) -> str:
         """Such as "12 matched smokers", or "12 matched exposed subjects"."""
         start = "matched " if is_matched else ""
-        return n.with_noun(f"{start}{arm} subject") if self.arm(arm) == arm else f"{n} {start}{self.arm(arm)}"
+        if self.arm(arm) == arm or str(n) == "1":  # a label is a plural
+            return n.with_noun(f"{start}{arm} subject")
+        return f"{n} {start}{self.arm(arm)}"
 
     def reason(self, text: str) -> str:
         """A reason for exclusion. That of an eligibility rule names its column, then levels or bounds."""
