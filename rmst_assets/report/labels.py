@@ -22,6 +22,7 @@ class Labels:
 
     def __init__(self, study: Study | None = None) -> None:
         self._given = study.labels if study else None
+        self._has_competing = bool(study and study.outcome.competing)
 
     def column(self, name: str) -> str:
         return (self._given and _find(self._given.columns, name)) or name
@@ -66,8 +67,13 @@ class Labels:
         return (self._given and _find(self._given.other_outcomes, name)) or name
 
     def free(self, name: str | None = None) -> str:
-        """Such as "free of stroke", or "alive"."""
+        """What the RMST is the time of: "free of stroke", "alive", or "alive and free of stroke"."""
         event = self.outcome(name)
+        if name is None and self._has_competing:
+            other = self.competing()
+            return (
+                f"alive and free of {event}" if key(other) in _DEATH else f"free of both {event} and {other}"
+            )
         return "alive" if key(event) in _DEATH else f"free of {event}"
 
     def competing(self) -> str:

@@ -64,7 +64,8 @@ def event(study: Study) -> str:
         if outcome.event and outcome.event_values:
             where = f"where {_codes(labels, outcome.event, outcome.event_values)}"
         time = f"the first of {_all(times)} that was not empty" if len(times) > 1 else times[0]
-        return f"The outcome was {labels.outcome()}, recorded {where}. Follow-up time was {time}."
+        what = f"The outcome, {study.labels.outcome}," if study.labels.outcome else "The event"
+        return f"{what} was recorded {where}, and follow-up was measured by {time}."
     dates = [labels.column(name) for name in outcome.event_dates]
     if events := outcome.events:
         kind = f" where {_codes(labels, events.type, events.values, events.prefixes)}" if events.type else ""

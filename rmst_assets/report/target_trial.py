@@ -10,6 +10,7 @@ from rmst_assets.wording import listed
 def target_trial(study: Study, result: Sections) -> dict[str, str]:
     labels, outcome, landmark = Labels(study), study.outcome, study.exposure.landmark_days
     tau, event = formats.duration(study.tau, outcome.time_unit), labels.outcome()
+    ends = f"{event}, {labels.competing()}" if outcome.competing else event
     eligible = methods.eligibility(study) or "No rule restricted the subjects in the data."
     if landmark is not None:
         zero = f"The landmark, {formats.days(landmark)} after {labels.column(outcome.start or '')}."
@@ -31,7 +32,7 @@ def target_trial(study: Study, result: Sections) -> dict[str, str]:
         f"given the covariates, stands in for it. The covariates were {covariates}.",
         "Time zero": f"{zero} Exposure and covariates are taken to be known by then.",
         "Outcome": methods.event(study),
-        "Follow-up": f"Until {event}, the end of observation (censoring) or {tau}, whichever came first. "
+        "Follow-up": f"Until {ends}, the end of observation (censoring) or {tau}, whichever came first. "
         + methods.censoring(study),
         "Estimand": capital(
             f"the average time {labels.free()} over the first {tau} among the {whom}, minus what it would "

@@ -155,9 +155,12 @@ class MatchedEstimate(Interval):
         return self.rmst_exposed if arm == "exposed" else self.rmst_unexposed
 
     def rmst_interval(self, arm: Arm) -> tuple[float, float]:
-        """The normal interval, kept between 0 and tau."""
+        """As many standard errors wide as the difference's, and kept between 0 and tau."""
         se = self.se_exposed if arm == "exposed" else self.se_unexposed
-        reach = NormalDist().inv_cdf((1 + self.confidence) / 2) * se
+        if self.clusters and self.se:
+            reach = se * (self.ci_high - self.difference) / self.se
+        else:
+            reach = se * NormalDist().inv_cdf((1 + self.confidence) / 2)
         return max(self.rmst(arm) - reach, 0), min(self.rmst(arm) + reach, self.tau)
 
     def events(self, arm: Arm) -> int:

@@ -39,6 +39,14 @@ def test_follow_up_and_each_arms_interval_agree_with_a_count(tmp_path):
         assert (float(measure["ci_low"]), float(measure["ci_high"])) == pytest.approx(expected)
 
 
+def test_with_clusters_an_arms_interval_uses_t_as_the_differences_does():
+    found = typed(refreshes.published().result).estimate
+    high = stats.t.interval(0.95, 7, found.difference, found.se)[1]
+    found = found.model_copy(update={"clusters": 8, "ci_high": high})
+    expected = stats.t.interval(0.95, 7, found.rmst_exposed, found.se_exposed)
+    assert found.rmst_interval("exposed") == pytest.approx(expected)
+
+
 def test_a_few_censored_cannot_be_had_from_the_number_at_risk(tmp_path):
     time, event = np.where(np.arange(600) < 200, np.linspace(1, 9, 600), 80.0), np.arange(600) < 200
     time[[200, 202, 204]] = 5.0

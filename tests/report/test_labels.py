@@ -54,6 +54,16 @@ def test_what_has_no_label_keeps_its_name():
     assert [capital(text) for text in ("smokers", "eGFR", "ACE users")] == ["Smokers", "eGFR", "ACE users"]
 
 
+def test_with_a_competing_event_the_time_is_said_to_be_free_of_both():
+    outcome = {"time": "time", "event": "status", "event_values": 1, "competing": {"values": 2}}
+    plain, named = (
+        Labels(refreshes.study_of(outcome=outcome, labels=given))
+        for given in ({}, LABELS | {"competing": "death"})
+    )
+    assert plain.free() == "free of both the event and the competing event"
+    assert named.free() == "alive and free of stroke"
+
+
 def test_a_column_straight_under_labels_is_refused():
     with pytest.raises(StudyError, match=r"labels\.age"):
         refreshes.study_of(labels={"age": "Age"})
