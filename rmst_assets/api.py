@@ -14,6 +14,7 @@ from rmst_assets.store import fingerprint, locks
 from rmst_assets.store import history as stored
 from rmst_assets.store.disk import writing
 from rmst_assets.store.layout import Layout
+from rmst_assets.study.lock import read_lock
 from rmst_assets.study.model import Study, StudyOrFile
 from rmst_assets.study.suites import read_suites
 
@@ -59,7 +60,9 @@ def refresh(
         with suppress(SourceError):  # The first step reports it.
             digests.update(sources.digests(study))
             if not check_only:
-                return stored.standing(layout, fingerprint.combine(study, digests, read_suites(study)))
+                return stored.standing(
+                    layout, fingerprint.combine(study, digests, read_suites(study), read_lock(study))
+                )
         return None
 
     def on_wait(holder: str) -> None:

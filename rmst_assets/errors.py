@@ -21,3 +21,7 @@ class SourceError(RmstError):
 
 class DesignError(RmstError):
     """The design that the study asks for cannot be made. A check reports it, and it blocks the refresh."""
+
+
+class LockError(DesignError):
+    """The study's lock is damaged, or no longer fits the study or its cohort."""

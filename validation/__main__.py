@@ -3,9 +3,15 @@
 import argparse
 import sys
 
-from validation import false_alarms, ties
+from validation import false_alarms, steady, ties
 
-PARTS = {"ties": ties.report, "false-alarms": false_alarms.report}
+PARTS = {
+    "ties": ties.report,
+    "false-alarms": false_alarms.report,
+    "lock": steady.report_moves,
+    "lock-expiry": steady.report_expiry,
+    "sequential": steady.report_sequential,
+}
 parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
 parser.add_argument("names", nargs="+", choices=PARTS)
 parser.add_argument("--seed", type=int, default=0)

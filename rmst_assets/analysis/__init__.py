@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from rmst_assets.analysis.designing import Design, design
-from rmst_assets.analysis.estimating import Estimates, estimate
+from rmst_assets.analysis.estimating import Estimates, difference_alone, estimate
 from rmst_assets.analysis.inputs import Covariate, FollowUp, Population, settings
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "FollowUp",
     "Population",
     "design",
+    "difference_alone",
     "estimate",
     "settings",
     "warm_up",

@@ -8,18 +8,21 @@ from rmst_assets.analysis.balancing import Balancing
 from rmst_assets.analysis.chance import Chance, chance
 from rmst_assets.analysis.inputs import MatchedSets, Population, floats
 from rmst_assets.analysis.pairing import Pairing, pair
-from rmst_assets.analysis.scoring import Scoring, score
+from rmst_assets.analysis.scoring import Scoring, score, score_with
 from rmst_assets.study import Study
+from rmst_assets.study.lock import ScoreModel
 
 
 class Design:
     """Each part is worked out when it is first asked for, and raises `DesignError` where it cannot be."""
 
-    def __init__(self, population: Population, study: Study) -> None:
-        self.population, self.study = population, study
+    def __init__(self, population: Population, study: Study, lock: ScoreModel | None = None) -> None:
+        self.population, self.study, self.lock = population, study, lock
 
     @cached_property
     def scoring(self) -> Scoring:
+        if self.lock:
+            return score_with(self.lock, self.study, self.population)
         return score(self.study, self.population)
 
     @cached_property
@@ -28,7 +31,10 @@ class Design:
 
     @cached_property
     def pairing(self) -> Pairing:
-        return pair(self.study, self.population, self.scores)
+        settings, width = self.study.matching, None
+        if self.lock and settings.caliper is not None:
+            width = settings.caliper * getattr(self.lock.caliper_width_per_unit, settings.scale)
+        return pair(self.study, self.population, self.scores, width)
 
     @cached_property
     def pairs(self) -> pa.Table:
@@ -52,10 +58,18 @@ class Design:
 
 
 def design(
-    population: Population, study: Study, *, scores: pa.Table | None = None, pairs: pa.Table | None = None
+    population: Population,
+    study: Study,
+    *,
+    scores: pa.Table | None = None,
+    pairs: pa.Table | None = None,
+    lock: ScoreModel | None = None,
 ) -> Design:
-    """The design that the study asks for. Scores or pairs that are given are not worked out again."""
-    found = Design(population, study)
+    """The design that the study asks for. Scores or pairs that are given are not worked out again.
+
+    With a `lock`, the scores and the caliper's scale are that model's, and nothing is fitted.
+    """
+    found = Design(population, study, lock)
     if scores is not None:
         found.scores = scores
     if pairs is not None:

@@ -11,9 +11,10 @@ from rmst_assets.analysis.inputs import FollowUp
 from rmst_assets.analysis.pairing import estimand
 from rmst_assets.analysis.terms import main_effects, matrix_of
 from rmst_assets.analysis.tie_spread import tie_spread
+from rmst_assets.errors import DesignError
 from rmst_assets.result.sections import Interval, MatchedEstimate, Ties
 from rmst_assets.stats.adjusted import adjusted_rmst
-from rmst_assets.stats.arrays import tail_sums
+from rmst_assets.stats.arrays import NotEstimableError, tail_sums
 from rmst_assets.stats.comparators import independent_rmst
 from rmst_assets.stats.intervals import NormalEstimate
 from rmst_assets.stats.kaplan_meier import Curve
@@ -85,6 +86,14 @@ class Estimates:
 def estimate(design: Design, follow_up: FollowUp) -> Estimates:
     """The estimates that the design gives with this follow-up, which is aligned with its population."""
     return Estimates(design, follow_up)
+
+
+def difference_alone(design: Design, follow_up: FollowUp) -> float | None:
+    """The matched difference, or None where the design cannot be made or an arm ends before tau."""
+    try:
+        return Estimates(design, follow_up).sample.contrast(design.study.tau, "murray", 0.95).difference
+    except (DesignError, NotEstimableError):
+        return None
 
 
 def _interval(found: NormalEstimate) -> Interval:

@@ -65,13 +65,13 @@ class Pairing:
     """How many unexposed subjects there were to choose from."""
 
 
-def pair(study: Study, population: Population, scores: pa.Table) -> Pairing:
+def pair(study: Study, population: Population, scores: pa.Table, width: float | None = None) -> Pairing:
+    """`width` is the caliper's, where it is not to be worked out from these scores."""
     settings = study.matching
     exposed, controls = scored_arms(study, population, scores)
-    width = None
-    if settings.caliper is not None:
+    if width is None and settings.caliper is not None:
         width = settings.caliper * float(np.concatenate([exposed.scores, controls.scores]).std(ddof=1))
-    elif len(controls.rows) < settings.ratio * len(exposed.rows):
+    if width is None and len(controls.rows) < settings.ratio * len(exposed.rows):
         raise DesignError(_shortage(len(exposed.rows), len(controls.rows), settings.ratio))
     ids = (
         population.ids.filter(_flags(exposed, population)),

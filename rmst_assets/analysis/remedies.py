@@ -11,6 +11,7 @@ import yaml
 from rmst_assets.analysis.contrasts import Groups, contrasts, largest_smd
 from rmst_assets.analysis.designing import Design, design
 from rmst_assets.analysis.inputs import Covariate
+from rmst_assets.analysis.locking import fit_lock
 from rmst_assets.errors import DesignError
 from rmst_assets.result.sections import Remedy
 from rmst_assets.study import Study
@@ -37,6 +38,7 @@ def find_remedies(failed: Design) -> tuple[list[Remedy], int]:
     remedies, tried = [], 0
     # A caliper does not change scores that could be fitted without one, so each model is fitted once.
     scores: dict[Any, pa.Table] = {study.propensity: failed.scores}
+    locks = {study.propensity: failed.lock}
     rows, limit = len(failed.balancing.after), study.balance.max_smd
     is_small = not study.balance.allow_chance and failed.chance(rows).bound > limit
     for attempts in _plans(study, [known[name] for name in failed.balancing.failing], is_small):
@@ -45,8 +47,11 @@ def find_remedies(failed: Design) -> tuple[list[Remedy], int]:
             variant = _changed(study, changes)
             added = [known[name].categories for name in variant.matching.exact[len(study.matching.exact) :]]
             wider = replace(population, exact=(*population.exact, *filter(None, added)))
-            other = design(wider, variant, scores=scores.get(variant.propensity))
             try:
+                if variant.propensity not in locks:
+                    locks[variant.propensity] = failed.lock and fit_lock(variant, population)
+                lock = locks[variant.propensity]
+                other = design(wider, variant, scores=scores.get(variant.propensity), lock=lock)
                 scores[variant.propensity] = other.scores
                 after = contrasts(population.covariates, Groups.after(other.sets))
             except DesignError:
@@ -55,8 +60,9 @@ def find_remedies(failed: Design) -> tuple[list[Remedy], int]:
             if _CHANCE in changes and largest <= limit:
                 break  # The caliper is enough by itself, and has been offered.
             if largest <= other.limit_for(rows):
+                then = "" if lock is failed.lock else ", then rmst lock --update"
                 remedy = Remedy(
-                    description=listed(change.description for change in changes).capitalize(),
+                    description=listed(change.description for change in changes).capitalize() + then,
                     yaml=_yaml(variant, {change.section for change in changes}),
                     pairs=other.pairing.section.pairs,
                     unmatched_exposed=other.pairing.section.unmatched_exposed,
@@ -65,6 +71,16 @@ def find_remedies(failed: Design) -> tuple[list[Remedy], int]:
                 remedies.append(remedy)
                 break
     return sorted(remedies, key=lambda remedy: remedy.unmatched_exposed), tried
+
+
+def passes_with_a_new_lock(failed: Design) -> bool:
+    try:
+        lock = fit_lock(failed.study, failed.population)
+        return (
+            lock != failed.lock and not design(failed.population, failed.study, lock=lock).balancing.failing
+        )
+    except DesignError:
+        return False
 
 
 def _plans(study: Study, failing: list[Covariate], is_small: bool) -> Iterator[list[list[_Change]]]:

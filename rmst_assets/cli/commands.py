@@ -126,6 +126,26 @@ def run(
 
 
 @app.command()
+def lock(
+    study: StudyFile,
+    update: Annotated[
+        bool, typer.Option("--update", help="Fit the score again, and replace the lock.")
+    ] = False,
+    accept_drift: Annotated[
+        bool, typer.Option("--accept-drift", help="Lock a cohort that the drift checks would block.")
+    ] = False,
+    as_json: Json = False,
+    output: Output = None,
+) -> None:
+    """Keep the propensity score in a file, so that only the data move the estimate."""
+    with terminal(as_json) as screen:
+        from rmst_assets.cli.lock import lock_study
+        from rmst_assets.study import Study
+
+        lock_study(screen, Study.from_file(study, output=output), update=update, accept_drift=accept_drift)
+
+
+@app.command()
 def ui(
     studies: Annotated[list[Path], typer.Argument(metavar="STUDY...", help="One or more study files.")],
     port: Annotated[int, typer.Option(min=1, max=65535)] = 3000,
@@ -154,6 +174,26 @@ def history(study: StudyFile, as_json: Json = False, output: Output = None) -> N
             screen.answer(api.history(loaded))
         else:
             show_history(screen.out, read_all(Layout.of(loaded)), Layout.of(loaded).history)
+
+
+@app.command()
+def diff(
+    study: StudyFile,
+    a: Annotated[
+        str | None, typer.Argument(metavar="[A]", help="An entry's number. Default: the last but one.")
+    ] = None,
+    b: Annotated[str | None, typer.Argument(metavar="[B]", help="Default: the last.")] = None,
+    as_json: Json = False,
+    output: Output = None,
+) -> None:
+    """Set two entries of the history side by side."""
+    with terminal(as_json) as screen:
+        from rmst_assets.cli.diff import show_diff
+        from rmst_assets.study import Study
+
+        show_diff(
+            screen, Study.from_file(study, output=output), [name for name in (a, b) if name is not None]
+        )
 
 
 @app.command()

@@ -70,7 +70,9 @@ def show_result(console: Console, result: Refresh, study: Study) -> None:
             f"the limit is {balance.max_smd:g}.",
         )
     if result.changes and result.status != "unchanged":
-        say("Changes", f"Since {_time(result.changes.since)}: {_changes(result.changes, result)}.")
+        say("Changes", f"Since {_time(result.changes.since)}: {describe_changes(result.changes, result)}.")
+        if result.changes.split_reason and result.changes.difference_change:
+            say("", result.changes.split_reason)
     if result.estimate:
         say("Estimate", finding(result, 0, Labels(study)))
         if spread := ties(result):
@@ -113,10 +115,15 @@ def show_history(console: Console, results: Sequence[Refresh], folder: Path) -> 
         hashes = [f"{name} {digest[:8]}" for name, digest in known.sources.items()]
         hashes += [
             f"study file {known.study_hash[:8]}",
+            *([f"lock {known.lock[:8]}"] if known.lock else []),
             f"code {known.code_version[:8]}",
             f"run {known.run_id[:8]}",
         ]
-        for line in (said, _changes(result.changes, result) if result.changes else "", ", ".join(hashes)):
+        for line in (
+            said,
+            describe_changes(result.changes, result) if result.changes else "",
+            ", ".join(hashes),
+        ):
             if line:
                 console.print(f"      {line}")
     console.print(f"\nEach has its folder in {folder}")
@@ -142,7 +149,7 @@ def show_simulation(console: Console, rows: Sequence[dict[str, Any]]) -> None:
     Console(file=console.file, width=max(console.width, 125), highlight=False).print(table)
 
 
-def _changes(changes: Changes, result: Refresh) -> str:
+def describe_changes(changes: Changes, result: Refresh) -> str:
     counted = (
         (changes.subjects_added, "subject", "added"),
         (changes.subjects_lost, "subject", "lost"),
@@ -155,6 +162,12 @@ def _changes(changes: Changes, result: Refresh) -> str:
         parts.append("the estimate is the same")
     elif changes.difference_change is not None and result.estimate:
         parts.append(f"the estimate moved by {changes.difference_change:+.3g} {result.estimate.unit}")
+    if changes.from_refit:
+        parts[-1] += f" ({changes.from_data:+.3g} from the data and {changes.from_refit:+.3g} from refitting)"
+    elif changes.from_data:
+        parts[-1] += " (all from the data)"
+    if changes.lock:
+        parts.append(f"the lock was {changes.lock}")
     if changes.study_changed:
         parts.append("the study file changed")
     return ", ".join(parts)

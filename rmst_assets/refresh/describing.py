@@ -42,6 +42,7 @@ def published(context: Context, result: Refresh, drawings: Mapping[str, Drawing]
         "status": result.status,
         **where_to_look(result),
         **result.estimate.model_dump(include={"difference", "ci_low", "ci_high"}),
+        **flat(result.sequential.model_dump(exclude={"first"}) if result.sequential else None, "sequential_"),
         **flat(result.changes.model_dump() if result.changes else None, "change_"),
         **{f"{name}_figure": drawing.png for name, drawing in drawings.items()},
     }

@@ -1,8 +1,10 @@
 """Assembles the result of a refresh, whether published, blocked or only checked, and writes its folder."""
 
 import json
+from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Literal
 
 from pydantic import JsonValue
 
@@ -10,6 +12,8 @@ from rmst_assets import workers
 from rmst_assets.checks import Check
 from rmst_assets.quality import data_docs
 from rmst_assets.refresh.drawing import drawn, summary_tables
+from rmst_assets.refresh.looks import with_looks
+from rmst_assets.refresh.splitting import Split, split
 from rmst_assets.report import page
 from rmst_assets.report.figures import Drawing, Material
 from rmst_assets.result.refresh import Refresh, Status
@@ -29,8 +33,10 @@ def conclude(context: Context, status: Status) -> tuple[Refresh, dict[str, Drawi
     """The result, and the figures that were drawn for it last."""
     layout, study, plan = context.layout, context.study, context.plan
     target = layout.last_check if context.options.check_only else history.next_folder(layout, status)
-    result = _assemble(context, status, target)
-    material = Material(study, result, summary_tables(context, {}), [*history.read_all(layout), result])
+    result, earlier = _assemble(context, status, target), history.read_all(layout)
+    if status == "published":
+        result = with_looks(result, earlier, study)
+    material = Material(study, result, summary_tables(context, {}), [*earlier, result])
     late = [spec for spec in plan.steps[plan.last].figures if getattr(result, spec.needs)]
     with history.staging(layout, target) as folder:
         report = workers.begin(page.write_report, folder, material, drawn(context), late, plan.parts)
@@ -46,6 +52,8 @@ def conclude(context: Context, status: Status) -> tuple[Refresh, dict[str, Drawi
                 )
             data_docs.write(folder, study.name, [p for each in context.records.values() for p in each.pages])
             (folder / "study.yaml").write_bytes(study.text.encode())
+            if (lock := context.snapshot.lock_text) is not None:
+                (folder / "study.lock.yaml").write_bytes(lock.encode())
             _write_json(folder / "result.json", result.as_json())
         finally:
             drawings = report()
@@ -75,6 +83,7 @@ def _assemble(context: Context, status: Status, folder: Path) -> Refresh:
             packages=fingerprint.package_versions(),
             run_id=context.options.run_id,
             time=datetime.now(UTC).isoformat(timespec="seconds"),
+            lock=context.snapshot.lock_digest,
         ),
     )
 
@@ -107,8 +116,9 @@ def _changes(context: Context, status: Status) -> Changes | None:
         moved = changes.turnover(context.connection, folder, old, compared.profile)
     then, now = before.estimate, sections.estimate
     pairs_kept = pairs_before = difference_before = difference_change = None
+    parts = Split()
     if status == "published" and then and now and before.matching:
-        pairs_before = before.matching.pairs
+        pairs_before, parts = before.matching.pairs, split(context, before)
         if old.id and context.study.id:
             pairs_kept = changes.pairs_kept(context.connection, folder)
         if (then.tau, then.unit) == (now.tau, now.unit):
@@ -121,4 +131,12 @@ def _changes(context: Context, status: Status) -> Changes | None:
         pairs_before=pairs_before,
         difference_before=difference_before,
         difference_change=difference_change,
+        **asdict(parts),
+        lock=_change_of_lock(before.provenance.lock, context.snapshot.lock_digest),
     )
+
+
+def _change_of_lock(before: str | None, now: str | None) -> Literal["added", "updated", "removed"] | None:
+    if before == now:
+        return None
+    return "updated" if before and now else "added" if now else "removed"

@@ -85,7 +85,9 @@ def record_of(context: Context, findings: Findings) -> Record:
 
 
 def _fingerprint(context: Context, step: str) -> str:
-    return fingerprint.hashed(context.plan.version(step), context.snapshot.digests, context.snapshot.suites)
+    plan, snapshot = context.plan, context.snapshot
+    lock = snapshot.lock_digest if "propensity_scores" in (*plan.upstream(step), step) else None
+    return fingerprint.hashed(plan.version(step), snapshot.digests, snapshot.suites, lock)
 
 
 def _take_inputs(context: Context) -> None:

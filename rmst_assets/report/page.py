@@ -13,7 +13,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from rmst_assets.report import contents, figures, formats, sentences, summaries
+from rmst_assets.report import contents, figures, formats, sentences, steadiness, summaries
 from rmst_assets.report.figures import Drawing, Material
 from rmst_assets.report.labels import capital
 from rmst_assets.report.parts import FigureSpec, PartSpec, remarks
@@ -119,6 +119,7 @@ def _template() -> jinja2.Template:
     helpers: dict[str, Any] = {
         "formats": formats,
         "sentences": sentences,
+        "steadiness": steadiness,
         "summaries": summaries,
         "blocks": _blocks,
     }

@@ -132,5 +132,6 @@ def refreshes(history: Sequence[Refresh]) -> list[CsvRow]:
     return [
         {"refresh": n, "time": past.provenance.time, "status": "published" if past.estimate else past.status}
         | {name.replace("difference", "estimate"): getattr(past.estimate, name, None) for name in names}
+        | {f"sequential_{name}": getattr(past.sequential, name, None) for name in ("ci_low", "ci_high")}
         for n, past in enumerate(history, start=1)
     ]

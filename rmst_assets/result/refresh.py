@@ -51,6 +51,8 @@ class Refresh(Sections, _Heading):
 
     checks: list[s.Verdict]
     changes: s.Changes | None
+    sequential: s.Sequential | None = None
+    variants: s.Variants | None = None
     provenance: s.Provenance
 
     def as_json(self) -> dict[str, Any]:

@@ -298,6 +298,34 @@ class Changes(Turnover):
     pairs_before: int | None
     difference_before: float | None
     difference_change: float | None
+    from_data: float | None = None
+    """The move with the last result's score model applied to today's data. `from_refit` is the rest."""
+    from_refit: float | None = None
+    split_reason: str | None = None
+    """Why the move is not split."""
+    edited: list[str] = []
+    """The study keys that changed, of those that can move the difference."""
+    lock: Literal["added", "updated", "removed"] | None = None
+
+
+class Sequential(Section):
+    """An interval for the difference that holds at every refresh together."""
+
+    looks: int
+    """The different data that have been published with this outcome and tau."""
+    ci_low: Figure
+    ci_high: Figure
+    first: str
+    """The entry of the history whose standard error tunes the interval."""
+
+
+class Variants(Section):
+    """How many of each the study has published, this result included."""
+
+    designs: int
+    outcomes: int
+    taus: int
+    locks: int
 
 
 class Provenance(Section):
@@ -308,3 +336,5 @@ class Provenance(Section):
     packages: dict[str, str]
     run_id: str
     time: str
+    lock: str | None = None
+    """A hash of the lock's text."""

@@ -44,9 +44,9 @@ class Term:
 
 
 class ModelMatrix:
-    """An intercept, then each term's columns. Numeric columns are centred at `centres`."""
+    """An intercept, then each term's columns. Numeric columns are centred at `centres`, or at their means."""
 
-    def __init__(self, terms: Sequence[Term], size: int) -> None:
+    def __init__(self, terms: Sequence[Term], size: int, centres: np.ndarray | None = None) -> None:
         self.terms, self.size = tuple(terms), size
         starts = np.cumsum([1, *(term.width for term in terms)])
         self.width = int(starts[-1])
@@ -58,7 +58,7 @@ class ModelMatrix:
             if any(part is not None and part.shape != (size,) for part in (term.values, term.codes)):
                 raise ValueError(f"every term must have length {size}")
             if term.codes is None and term.values is not None:
-                self.centres[start] = term.values.mean()
+                self.centres[start] = term.values.mean() if centres is None else centres[start]
             if term.width > _WIDEST_DENSE_TERM:
                 self._wide.append((slice(start, start + term.width), term))
             else:

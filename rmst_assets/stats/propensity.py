@@ -27,6 +27,8 @@ class Propensity:
     kept: np.ndarray
     """False for a column dropped as constant, or as a combination of earlier ones."""
     logit: np.ndarray
+    centred_intercept: float
+    """The intercept that goes with the design's centred columns."""
 
 
 def fit_propensity(design: ModelMatrix, exposed: ArrayLike) -> Propensity:
@@ -54,9 +56,9 @@ def fit_propensity(design: ModelMatrix, exposed: ArrayLike) -> Propensity:
         pull = (np.abs(error.direction) * np.sqrt(np.diag(gram)))[1:]
         involved = [int(j) + 1 for j in np.argsort(-pull, kind="stable") if pull[j] >= 0.1 * pull.max()]
         raise SeparationError(involved) from None
-    logit = design.dot(coefficients)
+    logit, centred_intercept = design.dot(coefficients), float(coefficients[0])
     coefficients[0] -= coefficients @ design.centres
-    return Propensity(coefficients, kept, logit)
+    return Propensity(coefficients, kept, logit, centred_intercept)
 
 
 def expit(logit: np.ndarray) -> np.ndarray:

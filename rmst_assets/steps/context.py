@@ -16,6 +16,7 @@ from rmst_assets.store import cohort, warehouse
 from rmst_assets.store.layout import Layout
 from rmst_assets.store.records import Record, Snapshot, kept
 from rmst_assets.study import Study
+from rmst_assets.study.lock import ScoreModel, lock_file, parse_lock
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,12 @@ class Context:
         return self.snapshot.run_id == self.options.run_id
 
     @cached_property
+    def lock(self) -> ScoreModel | None:
+        """As the first step read it. Raises `LockError`."""
+        text = self.snapshot.lock_text
+        return None if text is None else parse_lock(text, lock_file(self.study).name)
+
+    @cached_property
     def columns(self) -> Columns:
         return Columns(self.study, self.snapshot.tables)
 
@@ -89,6 +96,7 @@ class Context:
             self.study,
             scores=cohort.scores(self.connection) if "propensity_scores" in built else None,
             pairs=cohort.pairs(self.connection) if "matched_pairs" in built else None,
+            lock=self.lock,
         )
 
     def follow_up(self) -> analysis.FollowUp:

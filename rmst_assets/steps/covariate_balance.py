@@ -9,11 +9,11 @@ from rmst_assets.report.parts import FigureSpec, PartSpec
 from rmst_assets.result.refresh import Sections
 from rmst_assets.result.sections import Remedy
 from rmst_assets.steps.declaration import Asset, Findings, Step, TableSpec
+from rmst_assets.study.lock import UPDATE
 from rmst_assets.wording import count, listed, number, quoted
 
 if TYPE_CHECKING:
     from rmst_assets.analysis import Design
-    from rmst_assets.steps.context import Context
 
 CHECKS: "Checks[Design]" = Checks()
 
@@ -79,14 +79,18 @@ def distributions_balanced(design: "Design") -> Said:
     )
 
 
-def _work(context: "Context") -> Findings:
+def review(design: "Design") -> Findings:
     """Where the gate fails, it also looks for designs that would pass."""
     from rmst_assets.analysis.descriptives import matched_overlap, with_quartiles
-    from rmst_assets.analysis.remedies import find_remedies
+    from rmst_assets.analysis.remedies import find_remedies, passes_with_a_new_lock
 
-    design = context.design()
     (gate, *warnings), section = CHECKS.run(design), design.balancing.section
-    if gate.blocks:
+    if gate.blocks and design.lock and passes_with_a_new_lock(design):
+        advice = f" The lock no longer fits. With the score fitted again, the design passes: run {UPDATE}."
+        gate = replace(gate, message=gate.message + advice)
+    elif gate.blocks:
+        if design.lock:
+            gate = replace(gate, message=f"{gate.message} Running {UPDATE} would not be enough.")
         remedies, tried = find_remedies(design)
         section = section.model_copy(update={"remedies": remedies, "remedies_tried": tried})
         gate = replace(gate, message=gate.message + _beyond_chance(design) + _advice(remedies, tried))
@@ -157,7 +161,7 @@ STEP = Step(
     "Checking balance",
     "3_design",
     assets=lambda study: [_ASSET],
-    work=_work,
+    work=lambda context: review(context.design()),
     settings=("balance",),
     checks=CHECKS.specs,
     tables=(TableSpec("balance", _COLUMNS), TableSpec("matched_overlap")),

@@ -1,8 +1,9 @@
-"""Fits the propensity score, from exposure and covariates alone."""
+"""Fits the propensity score, or applies the study's lock, from exposure and covariates alone."""
 
 from typing import TYPE_CHECKING
 
 from rmst_assets.checks import Checks, Said, said
+from rmst_assets.errors import DesignError, LockError
 from rmst_assets.report.parts import FigureSpec, PartSpec
 from rmst_assets.result.refresh import Sections
 from rmst_assets.steps.declaration import Asset, Findings, Step, TableSpec
@@ -16,10 +17,31 @@ _LEAST_OVERLAP = 0.2
 CHECKS: "Checks[Design]" = Checks()
 
 
+@CHECKS.add("The study's lock, if it has one, still fits its settings and its cohort.", blocks=True)
+def lock_fits(design: "Design") -> Said:
+    from rmst_assets.analysis.conforming import MOST_GROWTH, require_unexpired
+
+    if not (lock := design.lock):
+        return True, "There is no lock, so each refresh fits the score."
+    try:
+        _ = design.scoring
+    except LockError:
+        raise
+    except DesignError:
+        pass  # A new lock would not mend this, so it is left to the next check.
+    require_unexpired(lock, design.population)
+    growth = len(design.population.exposed) / (lock.fitted_on.exposed + lock.fitted_on.unexposed)
+    return (
+        True,
+        f"The cohort is {growth:.2f} times its size when locked. The lock expires past {MOST_GROWTH}.",
+    )
+
+
 @CHECKS.add("The logistic model can be fitted: no covariate separates the arms.", blocks=True)
 def score_fitted(design: "Design") -> Said:
     terms = design.scoring.section.terms
-    return True, f"The propensity model converged, with {terms:,} {'term' if terms == 1 else 'terms'}."
+    how = "is the lock's" if design.lock else "converged"
+    return True, f"The propensity model {how}, with {terms:,} {'term' if terms == 1 else 'terms'}."
 
 
 @CHECKS.add("No term was dropped for being constant or a combination of others.")
@@ -51,11 +73,20 @@ def overlap(design: "Design") -> Said:
 
 
 def _work(context: "Context") -> Findings:
-    design = context.design()
+    import pyarrow as pa
+
+    try:
+        design = context.design()
+    except LockError as error:
+        return Findings(checks=[CHECKS.specs[0].verdict(False, str(error))])
     checks = CHECKS.run(design)
     if any(check.blocks for check in checks):
         return Findings(checks=checks)
-    tables = {"propensity_scores": design.scores, "score_overlap": design.scoring.histogram}
+    tables = {
+        "propensity_scores": design.scores,
+        "score_overlap": design.scoring.histogram,
+        "score_model": pa.table({"model": [design.scoring.model.model_dump_json()]}),
+    }
     return Findings(Sections(propensity=design.scoring.section), tables, checks)
 
 
@@ -78,7 +109,12 @@ STEP = Step(
     work=_work,
     settings=("propensity", "matching.caliper"),
     checks=CHECKS.specs,
-    tables=(TableSpec("propensity_scores", _COLUMNS, has_subjects=True), TableSpec("score_overlap")),
+    tables=(
+        TableSpec("propensity_scores", _COLUMNS, has_subjects=True),
+        TableSpec("score_overlap"),
+        # The next refresh applies it to its own cohort. A knot can be one subject's value.
+        TableSpec("score_model", has_subjects=True),
+    ),
     figures=(FigureSpec("overlap", "rmst_assets.report.figures.design:overlap", needs="propensity"),),
     part=PartSpec("design", "Design", needs="propensity"),
 )

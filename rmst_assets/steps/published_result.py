@@ -1,6 +1,7 @@
 """The last step. It waits for all the others; the runner then writes the result's folder."""
 
-from rmst_assets.report.parts import FigureSpec
+from rmst_assets.report import steadiness
+from rmst_assets.report.parts import FigureSpec, PartSpec
 from rmst_assets.steps.declaration import Asset, Findings, Step
 
 _ASSET = Asset(
@@ -21,6 +22,7 @@ STEP = Step(
         # The cohort's own drawing lacks the matching, and its totals can give away a few unmatched subjects.
         FigureSpec("attrition", "rmst_assets.report.figures.attrition:attrition", needs="matching"),
         FigureSpec("estimators", "rmst_assets.report.figures.forests:estimators", needs="estimate"),
-        FigureSpec("history", "rmst_assets.report.figures.forests:history", needs="estimate"),
+        FigureSpec("history", "rmst_assets.report.figures.refreshes:history", needs="estimate"),
     ),
+    part=PartSpec("refreshes", "", needs="estimate", remarks=steadiness.remarks, methods=steadiness.methods),
 )

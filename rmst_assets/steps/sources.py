@@ -13,6 +13,7 @@ from rmst_assets.steps.declaration import Asset, Findings, Metadata, Shape, Step
 from rmst_assets.store import fingerprint
 from rmst_assets.store.layout import Layout
 from rmst_assets.study import Study
+from rmst_assets.study.lock import read_lock
 from rmst_assets.study.suites import read_suites
 from rmst_assets.wording import count, listed, slug
 
@@ -74,6 +75,7 @@ def _work(context: "Context") -> Findings:
         code_version=fingerprint.code_version(),
         study_text=study.text,
         suites=read_suites(study),
+        lock_text=read_lock(study),
     )
     try:
         sources.wait_until_settled(study, QUIET_SECONDS, SETTLE_TIMEOUT_SECONDS)
@@ -131,7 +133,7 @@ def _land(context: "Context", snapshot: "Snapshot") -> "Snapshot":
                 columns.require_blind_design()
                 write_settings(connection, study, columns)
             digests = {table.name: table.digest for table in tables}
-            whole = fingerprint.combine(study, digests, snapshot.suites)
+            whole = fingerprint.combine(study, digests, snapshot.suites, snapshot.lock_text)
             records.keep(connection, snapshot.model_copy(update={"tables": tables, "fingerprint": whole}))
     finally:
         shutil.rmtree(scratch, ignore_errors=True)

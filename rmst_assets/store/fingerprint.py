@@ -10,6 +10,7 @@ from rmst_assets import sources
 from rmst_assets.bundled import DBT_PROJECT, EXPECTATIONS, PACKAGE
 from rmst_assets.errors import SourceError
 from rmst_assets.study import Study
+from rmst_assets.study.lock import read_lock
 from rmst_assets.study.suites import read_suites
 
 UNREAD = "unread-"  # starts the fingerprint of sources that are absent, locked or out of reach
@@ -54,13 +55,13 @@ def code_version() -> str:
     return hashed(files, package_versions())
 
 
-def combine(study: Study, digests: dict[str, str], suites: dict[str, str]) -> str:
-    return hashed(study.digest, digests, suites, code_version())
+def combine(study: Study, digests: dict[str, str], suites: dict[str, str], lock: str | None) -> str:
+    return hashed(study.digest, digests, suites, lock, code_version())
 
 
 def current(study: Study) -> str:
     """The fingerprint that a refresh started now would have."""
     try:
-        return combine(study, sources.digests(study), read_suites(study))
+        return combine(study, sources.digests(study), read_suites(study), read_lock(study))
     except SourceError:
-        return UNREAD + combine(study, sources.marks(study), read_suites(study))
+        return UNREAD + combine(study, sources.marks(study), read_suites(study), read_lock(study))

@@ -12,6 +12,7 @@ from rmst_assets.result.refresh import Sections
 from rmst_assets.result.sections import Cohort
 from rmst_assets.sources.landed import LandedTable
 from rmst_assets.store.warehouse import transaction
+from rmst_assets.study.lock import digest
 
 
 class Kept(BaseModel):
@@ -28,6 +29,7 @@ class Snapshot(Kept):
     code_version: str
     study_text: str
     suites: dict[str, str]
+    lock_text: str | None = None
     fingerprint: str = ""
     """Of the whole refresh."""
     marks: dict[str, str] | None = None
@@ -38,6 +40,10 @@ class Snapshot(Kept):
     @property
     def digests(self) -> dict[str, str]:
         return {table.name: table.digest for table in self.tables}
+
+    @property
+    def lock_digest(self) -> str | None:
+        return None if self.lock_text is None else digest(self.lock_text)
 
 
 class Record(Kept):

@@ -86,7 +86,7 @@ class InMemory(Context):
 
     def design(self, *, with_covariates=True):
         stored = {"scores": self._tables.get("propensity_scores"), "pairs": self._tables.get("matched_pairs")}
-        return analysis.design(self._given[0], self.study, **stored)
+        return analysis.design(self._given[0], self.study, **stored, lock=self.lock)
 
     def follow_up(self):
         return self._given[1]

@@ -125,6 +125,14 @@ def test_only_refreshes_with_the_same_horizon_share_the_historys_axis():
         return run.result | {"estimate": run.result["estimate"] | limits | changes}
 
     run.history = [earlier(tau=36), earlier(unit="days"), refreshes.blocked().result, earlier(confidence=0.9)]
+    assert run.draw("history") is None
+    run.history.append(earlier())
     shown = labels(run.draw("history"))
-    assert shown.count("1.00 (−1.00 to 3.00)") == 1
-    assert {"τ = 36 months", "τ = 60 days", "blocked", "90% CI", "This refresh"} <= set(shown)
+    assert "Refreshes not shown: 1 blocked and 3 with another outcome, τ or level." in shown
+    assert "Sequential 95% interval" not in shown
+    run.result["sequential"] = {"looks": 2, "ci_low": -5, "ci_high": 9, "first": "0001-published"}
+    run.history = [earlier(), earlier() | {"sequential": run.result["sequential"] | {"first": "other"}}]
+    shown = labels(run.draw("history"))
+    assert {"Sequential 95% interval", "Refreshes not shown: 1 with another outcome, τ or level."} <= set(
+        shown
+    )

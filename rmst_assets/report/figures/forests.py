@@ -1,4 +1,4 @@
-"""Forest plots: the estimators side by side, and the estimate across refreshes."""
+"""Forest plots: the estimators side by side."""
 
 import math
 from dataclasses import dataclass
@@ -9,10 +9,8 @@ from rmst_assets.report.figures import Material, lettering
 from rmst_assets.report.figures.palette import BLUE, GREY, INK, PAPER
 from rmst_assets.report.figures.sheet import MARGIN, RIGHT, SIZE, SMALL, Sheet, leading, padded, ticks
 from rmst_assets.report.formats import is_number, typeset
-from rmst_assets.result.sections import MatchedEstimate
 from rmst_assets.wording import number
 
-_MOST_REFRESHES = 15
 _LEFT, _TEXT = 1.95, 2.1
 
 Limits = tuple[float | None, float | None, float | None]
@@ -124,33 +122,3 @@ def estimators(sheet: Sheet, material: Material) -> None:
         sheet.heading(f"{name[0].upper()}{name[1:]} {span} ({interval})")
         axis = "Exposed over unexposed (log scale)" if is_ratio else f"Exposed minus unexposed{unit}"
         _forest(sheet, lines, axis, is_ratio)
-
-
-def _refresh(label: str, then: MatchedEstimate, now: MatchedEstimate, is_main: bool = False) -> _Line:
-    if (then.tau, then.unit) != (now.tau, now.unit):
-        return _Line(label, f"τ = {formats.horizon(then)}", "another horizon", ())
-    details = [then.estimand] if then.estimand != now.estimand else []
-    if then.confidence != now.confidence:
-        details.append(f"{formats.level(then.confidence)} CI")
-    limits = then.difference, then.ci_low, then.ci_high
-    return _line(label, "; ".join(details), limits, formats.precision(now), is_main)
-
-
-def history(sheet: Sheet, material: Material) -> None:
-    """Only estimates with today's tau and unit share the axis. The others keep their row."""
-    estimate, lines = material.estimate, []
-    for past in material.history[-_MOST_REFRESHES:-1]:
-        label = formats.moment(past.provenance.time)
-        lines.append(
-            _refresh(label, past.estimate, estimate) if past.estimate else _Line(label, "", past.status, ())
-        )
-    lines.append(_refresh("This refresh", estimate, estimate, is_main=True))
-    if sum(bool(line.limits) for line in lines) < 2:
-        return  # one point shows no change
-    sheet.heading(
-        f"RMST difference up to {formats.horizon(estimate)} ({formats.level(estimate.confidence)} CI)"
-    )
-    _forest(sheet, lines, f"Exposed minus unexposed ({estimate.unit})")
-    if len(material.history) > len(lines):
-        sheet.note(f"The latest {len(lines)} of {len(material.history):,} refreshes.")
-    sheet.estimand(estimate, material.limit)

@@ -1,0 +1,50 @@
+"""What a result owes to those published before it: the sequential interval, and the count of variants."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import NormalDist
+
+from rmst_assets.result.refresh import Refresh
+from rmst_assets.result.sections import MatchedEstimate, Sequential, Variants
+from rmst_assets.stats.sequential import sequential_margin
+from rmst_assets.store.settings import Settings
+from rmst_assets.study import Study
+
+
+def with_looks(result: Refresh, earlier: Sequence[Refresh], study: Study) -> Refresh:
+    """`result` is about to be published, after the entries `earlier`."""
+    now, estimate = Settings.of(study), result.estimate
+    assert estimate
+    known = {result.provenance.study_hash: now}
+    published = []
+    for each in (*earlier, result):
+        if each.estimate:
+            if (key := each.provenance.study_hash) not in known:
+                # Where its study file is lost, counting it as today's study errs towards more looks.
+                known[key] = Settings.stored(each, study) or now
+            published.append((each, each.estimate, known[key]))
+    series = [row for row in published if (row[2].outcome, row[1].tau) == (now.outcome, estimate.tau)]
+    first, first_estimate, _ = next((row for row in series if row[1].se), series[-1])
+    low = high = None
+    if estimate.se:
+        margin = sequential_margin(_se(estimate), _se(first_estimate), estimate.confidence)
+        low, high = estimate.difference - margin, estimate.difference + margin
+    sequential = Sequential(
+        looks=len({settings.data(each.provenance.sources) for each, _, settings in series}),
+        ci_low=low,
+        ci_high=high,
+        first=Path(first.directory).name,
+    )
+    variants = Variants(
+        designs=len({settings.design for _, _, settings in published}),
+        outcomes=len({settings.outcome for _, _, settings in published}),
+        taus=len({(found.tau, found.unit) for _, found, _ in published}),
+        locks=len({each.provenance.lock for each, _, _ in published} - {None}),
+    )
+    return result.model_copy(update={"sequential": sequential, "variants": variants})
+
+
+def _se(estimate: MatchedEstimate) -> float:
+    """The standard error, widened as far as its own interval is for having few degrees of freedom."""
+    z = -NormalDist().inv_cdf((1 - estimate.confidence) / 2)
+    return (estimate.ci_high - estimate.ci_low) / (2 * z)

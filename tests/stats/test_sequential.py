@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from rmst_assets.stats.sequential import sequential_margin
+
+
+@pytest.mark.parametrize(("se", "confidence"), [(2, 0.95), (0.5, 0.95), (3, 0.8)])
+def test_the_limit_is_where_the_mixture_of_likelihood_ratios_reaches_one_over_alpha(se, confidence):
+    margin, prior = sequential_margin(se, 2, confidence), stats.norm(0, 4)
+
+    def ratio(effect):
+        return stats.norm.pdf(margin, effect, se) / stats.norm.pdf(margin, 0, se) * prior.pdf(effect)
+
+    assert integrate.quad(ratio, -40, 40, points=[margin])[0] == pytest.approx(1 / (1 - confidence))
+
+
+def test_a_running_mean_seldom_leaves_it_in_500_looks():
+    n = np.arange(1, 501)
+    means = np.random.default_rng(0).standard_normal((2000, 500)).cumsum(axis=1) / n
+    margins = [sequential_margin(k**-0.5, 1, 0.95) for k in n]
+    assert 0.01 < (np.abs(means) > margins).any(axis=1).mean() <= 0.05
