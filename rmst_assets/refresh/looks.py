@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from statistics import NormalDist
 
 from rmst_assets.result.refresh import Refresh
-from rmst_assets.result.sections import MatchedEstimate, Sequential, Variants
+from rmst_assets.result.sections import Sequential, Variants
 from rmst_assets.stats.sequential import sequential_margin
 from rmst_assets.store.settings import Settings
 from rmst_assets.study import Study
@@ -27,7 +26,8 @@ def with_looks(result: Refresh, earlier: Sequence[Refresh], study: Study) -> Ref
     first, first_estimate, _ = next((row for row in series if row[1].se), series[-1])
     low = high = None
     if estimate.se:
-        margin = sequential_margin(_se(estimate), _se(first_estimate), estimate.confidence)
+        freedom = estimate.clusters - 1 if estimate.clusters else None
+        margin = sequential_margin(estimate.se, first_estimate.se, estimate.confidence, freedom)
         low, high = estimate.difference - margin, estimate.difference + margin
     sequential = Sequential(
         looks=len({settings.data(each.provenance.sources) for each, _, settings in series}),
@@ -42,9 +42,3 @@ def with_looks(result: Refresh, earlier: Sequence[Refresh], study: Study) -> Ref
         locks=len({each.provenance.lock for each, _, _ in published} - {None}),
     )
     return result.model_copy(update={"sequential": sequential, "variants": variants})
-
-
-def _se(estimate: MatchedEstimate) -> float:
-    """The standard error, widened as far as its own interval is for having few degrees of freedom."""
-    z = -NormalDist().inv_cdf((1 - estimate.confidence) / 2)
-    return (estimate.ci_high - estimate.ci_low) / (2 * z)

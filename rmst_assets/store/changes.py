@@ -101,7 +101,8 @@ def turnover(connection: DuckDBPyConnection, folder: Path, old: Profile, new: Pr
             count(*) as subjects,
             count(*) filter (before.event and now.event) as events,
             count(*) filter (
-                now.follow_up_time < before.follow_up_time * (1 - 1e-9) and ({ended} or not now.event and not now.competing)
+                now.follow_up_time < before.follow_up_time * (1 - 1e-9)
+                and ({ended} or not now.event and not now.competing)
                 or now.follow_up_time > before.follow_up_time * (1 + 1e-9) and before.event and now.event
             ) as shrunk
         from cohort_outcomes as now

@@ -20,3 +20,8 @@ def test_a_running_mean_seldom_leaves_it_in_500_looks():
     means = np.random.default_rng(0).standard_normal((2000, 500)).cumsum(axis=1) / n
     margins = [sequential_margin(k**-0.5, 1, 0.95) for k in n]
     assert 0.01 < (np.abs(means) > margins).any(axis=1).mean() <= 0.05
+
+
+def test_with_few_clusters_the_limit_has_the_same_tail_under_students_t():
+    normal, wider = (sequential_margin(1, 2, 0.95, freedom) for freedom in (None, 7))
+    assert stats.t.sf(wider, 7) == pytest.approx(stats.norm.sf(normal))
