@@ -8,12 +8,13 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks import peers, pipeline
+from benchmarks import bias, peers, pipeline
 
 PARTS = {
     "small": pipeline.small,
     "matching": peers.matching,
     "large": pipeline.large,
+    "bias": bias.bias,
     "simulation": pipeline.simulation,
 }
 parser = argparse.ArgumentParser(description=__doc__)

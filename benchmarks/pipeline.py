@@ -9,7 +9,7 @@ from benchmarks.cohorts import write_study
 from benchmarks.measuring import Row, Usage, command, median
 
 RMST = Path(sys.executable).with_name("rmst")
-_FLOOR = [sys.executable, "-c", "import dagster, dagster_dbt, dbt.cli.main, great_expectations"]
+FLOOR = [sys.executable, "-c", "import dagster, dagster_dbt, dbt.cli.main, great_expectations"]
 profiles: dict[str, list[tuple[str, str]]] = {}
 
 
@@ -18,7 +18,7 @@ def _refreshes(folder: Path, subjects: int, times: int) -> tuple[Usage, float]:
     command([RMST, "run", write_study(folder, subjects)])
     runs, floors = [], []
     for seed in range(1, times + 1):
-        floors.append(command(_FLOOR))
+        floors.append(command(FLOOR))
         runs.append(command([RMST, "run", write_study(folder, subjects, seed)]))
     usage = median(runs)
     profiles[f"{subjects:,}"] = re.findall(r"(?m)^ *([\d.]+) s  (.+)$", usage.said)

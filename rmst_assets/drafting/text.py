@@ -12,6 +12,8 @@ from rmst_assets.wording import listed, number, slug
 
 _YAML_WORDS = {"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
 _WIDTH = 100
+# With fewer pairs, chance alone often leaves an SMD above the usual limit.
+_SMALL_ARM = 500
 
 
 def write(profile: Profile, proposal: Proposal, data: Path, study_file: Path) -> str:
@@ -36,7 +38,18 @@ def write(profile: Profile, proposal: Proposal, data: Path, study_file: Path) ->
             "subjects unmatched.\nmatching: {caliper: 0.2}"
         ),
     ]
+    if _smaller_arm(profile, proposal) < _SMALL_ARM:
+        remark = "In so small a cohort, chance alone often fails the balance check. This allows for that."
+        sections.append([*_comment(remark), "balance: {allow_chance: true}"])
     return "\n\n".join("\n".join(section) for section in sections) + "\n"
+
+
+def _smaller_arm(profile: Profile, proposal: Proposal) -> float:
+    """Its size, or the most that it can be where the exposure is not known."""
+    if not (proposal.exposure and proposal.exposed):
+        return profile.rows / 2
+    exposed = proposal.exposure.levels[proposal.exposed]
+    return min(exposed, profile.rows - exposed)
 
 
 def _scalar(text: str) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from rmst_assets.report import formats
+from rmst_assets.report.labels import Labels
 from rmst_assets.wording import listed, number
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ def imputation_methods(study: Study, result: Refresh) -> Iterator[str]:
 def chance_remarks(study: Study, result: Refresh, limit: int) -> Remarks:
     if not result.balance or not (names := result.balance.within_chance):
         return
-    opening = f"Imbalance in {listed(names, most=5)} was let through as chance"
+    opening = f"Imbalance in {listed(map(Labels(study).column, names), most=5)} was let through as chance"
     if result.adjusted:
         yield (
             "Adjusted",
@@ -103,10 +104,11 @@ def chance_methods(study: Study, result: Refresh) -> Iterator[str]:
 
 def cluster_methods(study: Study, result: Refresh) -> Iterator[str]:
     if result.estimate and (clusters := result.estimate.clusters):
+        name = Labels(study).column(study.cluster or "")
         yield (
-            f"Matched variances were clustered both by {study.cluster} and by matched set (Cameron, Gelbach "
-            f"and Miller, 2011), with t intervals on {clusters - 1:,} degrees of freedom; the others were "
-            f"clustered by {study.cluster}."
+            f"Matched variances were clustered both by {name} and by matched set (Cameron, Gelbach and "
+            f"Miller, 2011), with t intervals on {clusters - 1:,} degrees of freedom; the others were "
+            f"clustered by {name}."
         )
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from rmst_assets.checks import Checks, Said
+from rmst_assets.checks import Check, Checks, Said
 from rmst_assets.report import bias
 from rmst_assets.report.parts import FigureSpec, PartSpec
 from rmst_assets.result.refresh import Sections
@@ -21,6 +21,8 @@ CHECKS: "Checks[Design]" = Checks()
 @CHECKS.add("Every standardised mean difference after matching is within the limit.", blocks=True)
 def covariates_balanced(design: "Design") -> Said:
     limit, failing = design.balancing.limit, design.balancing.failing
+    if design.balancing.section.within_chance and not failing:
+        return True, _within_chance(design)
     if not failing:
         largest = design.balancing.section.max_abs_smd
         return (
@@ -32,10 +34,8 @@ def covariates_balanced(design: "Design") -> Said:
         return f"{size:.3f}" if round(size, 3) > limit else number(size)
 
     names = listed((f"'{name}' ({shown(size)})" for name, size in failing.items()), most=len(failing))
-    return (
-        False,
-        f"After matching, the absolute SMD is above {number(limit)} (`balance.max_smd`) for {names}.",
-    )
+    message = f"After matching, the absolute SMD is above {number(limit)} (`balance.max_smd`) for {names}."
+    return False, message + _beyond_chance(design)
 
 
 @CHECKS.add("Few controls have a covariate beyond the range found among the exposed.")
@@ -79,12 +79,20 @@ def distributions_balanced(design: "Design") -> Said:
     )
 
 
+def judged(design: "Design") -> list[Check]:
+    """The checks, the gate first. It warns where it let imbalance through as chance."""
+    gate, *warnings = CHECKS.run(design)
+    if gate.passed and design.balancing.section.within_chance:
+        gate = replace(gate, passed=False, severity="warn")
+    return [gate, *warnings]
+
+
 def review(design: "Design") -> Findings:
     """Where the gate fails, it also looks for designs that would pass."""
     from rmst_assets.analysis.descriptives import matched_overlap, with_quartiles
     from rmst_assets.analysis.remedies import find_remedies, passes_with_a_new_lock
 
-    (gate, *warnings), section = CHECKS.run(design), design.balancing.section
+    (gate, *warnings), section = judged(design), design.balancing.section
     if gate.blocks and design.lock and passes_with_a_new_lock(design):
         advice = f" The lock no longer fits. With the score fitted again, the design passes: run {UPDATE}."
         gate = replace(gate, message=gate.message + advice)
@@ -93,9 +101,9 @@ def review(design: "Design") -> Findings:
             gate = replace(gate, message=f"{gate.message} Running {UPDATE} would not be enough.")
         remedies, tried = find_remedies(design)
         section = section.model_copy(update={"remedies": remedies, "remedies_tried": tried})
-        gate = replace(gate, message=gate.message + _beyond_chance(design) + _advice(remedies, tried))
+        gate = replace(gate, message=gate.message + _advice(remedies, tried))
     elif section.within_chance:
-        gate = replace(gate, passed=False, severity="warn", message=_within_chance(design))
+        gate = replace(gate, message=f"{gate.message} Report the adjusted one beside it.")
     tables = {
         "balance": with_quartiles(design.balancing.table, design),
         "matched_overlap": matched_overlap(design),
@@ -109,8 +117,7 @@ def _within_chance(design: "Design") -> str:
     return (
         f"After matching, the absolute SMD is above {number(found.limit)} for {names}. "
         f"`balance.allow_chance` lets that through, since chance alone can leave {found.allowed:.3f} at this "
-        "size, and the score is balanced. It can still move the estimate, so report the adjusted one beside "
-        "it."
+        "size, and the score is balanced. It can still move the estimate."
     )
 
 

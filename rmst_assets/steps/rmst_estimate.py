@@ -1,9 +1,10 @@
 """The primary estimate, with the adjusted and the unadjusted one beside it."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from rmst_assets.checks import Checks, Said, said
+from rmst_assets.checks import Check, Checks, Said, said
 from rmst_assets.quality.declared import MATCHED_ARM_CHECKS
 from rmst_assets.report.parts import FigureSpec, PartSpec
 from rmst_assets.result.refresh import Sections
@@ -58,14 +59,10 @@ def censoring_unrelated(estimates: "Estimates") -> Said:
                 f"roughly {float(f'{abs(link.bias):.2g}'):,g} {estimates.matched.unit}."
             )
     if faults:
-        is_off = estimates.study.censoring.weights is False
-        weights = (
-            "`censoring.weights: true` would add an" if is_off else "`censoring.weights` therefore adds an"
-        )
         faults.append(
             "Kaplan–Meier takes those who leave to be like those who stay, and matching does not mend that. "
-            f"{weights} estimate that allows for it. Or set a smaller `tau`, before most of them leave, or "
-            "use `include` to keep a group that is followed well."
+            "Set a smaller `tau`, before most of them leave, or use `include` to keep a group that is "
+            "followed well."
         )
     return said(
         faults,
@@ -82,7 +79,20 @@ def _work(context: "Context") -> Findings:
     if any(check.blocks for check in checks):
         return Findings(checks=checks, pages=[page])
     tables = {"survival_curves": estimates.survival_curves(), "tau_curve": estimates.tau_curve()}
-    return Findings(_sections(estimates), tables, checks + CHECKS.run(estimates), [page])
+    return Findings(_sections(estimates), tables, checks + _judged(estimates), [page])
+
+
+def _judged(estimates: "Estimates") -> list[Check]:
+    """Only the primary estimate has censoring weights, so only its warning names them."""
+    weights = " `censoring.weights` adds an estimate that allows for this drop-out."
+    if estimates.study.censoring.weights is False:
+        weights = " `censoring.weights: true` would add an estimate that allows for this drop-out."
+    return [
+        replace(check, message=check.message + weights)
+        if check.name == "censoring_unrelated" and not check.passed
+        else check
+        for check in CHECKS.run(estimates)
+    ]
 
 
 def _sections(estimates: "Estimates") -> Sections:

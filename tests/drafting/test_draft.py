@@ -40,6 +40,11 @@ def test_a_draft_needs_only_tau_and_shows_the_follow_up_but_no_id(tmp_path):
     jsonschema.validate(yaml.safe_load(study.text), json.loads(schema_text()))
 
 
+@pytest.mark.parametrize(("size", "is_small"), [(600, True), (4000, False)])
+def test_only_a_small_cohort_is_drafted_to_allow_for_chance(tmp_path, size, is_small):
+    assert completed(tmp_path, draft(tmp_path, cohort(size))).balance.allow_chance == is_small
+
+
 @pytest.mark.parametrize("form", [forms.excel, forms.european, forms.spss])
 def test_a_draft_with_dates_in_another_folder_reads_the_cohort(tmp_path, form):
     columns, folder = forms.cohort(), tmp_path / "studies"

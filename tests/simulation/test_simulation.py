@@ -9,6 +9,7 @@ import pytest
 import statsmodels.api as sm
 
 from rmst_assets import StudyError
+from rmst_assets.assets.simulation import chosen
 from rmst_assets.simulation import SCENARIOS, Scenario, draw, generate, run_scenario
 
 
@@ -80,3 +81,18 @@ def test_one_replicate_is_strict_json_and_can_be_drawn(rows, tmp_path):
     svg, png = draw(single + rows, tmp_path / "summary.v1")
     assert svg.name == "summary.v1.svg" and "Non-proportional hazards" in svg.read_text()
     assert png.read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_scenarios_of_bias_are_named_beside_the_papers_and_are_no_part_of_the_default():
+    assert chosen([]) == list(SCENARIOS)
+    scenarios = chosen(["ph:0:0", "Clusters", "bias"])
+    assert [each.label for each in scenarios[:3]] == ["ph:0:0", "clusters", "dropout"]
+    for scenario in scenarios[1:]:
+        rows = json.loads(json.dumps(run_scenario(scenario, 1), allow_nan=False))
+        assert (rows[0]["scenario"], rows[0]["method"]) == (scenario.label, "matched")
+
+
+@pytest.mark.parametrize("label", ["dropout", "clusters"])
+def test_the_remedy_covers_where_the_plain_analysis_does_not(label):
+    plain, remedy = run_scenario(*chosen([label]), 60)
+    assert plain["coverage"] < 0.88 <= remedy["coverage"]

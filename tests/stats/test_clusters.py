@@ -5,6 +5,9 @@ from statsmodels.api import OLS
 from statsmodels.stats.sandwich_covariance import cov_cluster_2groups
 
 from rmst_assets.stats import NotEstimableError
+from rmst_assets.stats.comparators import independent_rmst, rmst_regression
+from rmst_assets.stats.cox import weighted_cox
+from rmst_assets.stats.model_matrix import ModelMatrix
 from rmst_assets.stats.rmst import MatchedSample
 
 
@@ -42,3 +45,22 @@ def test_a_cluster_for_each_subject_changes_no_standard_error(ratio):
 def test_an_arm_that_is_all_in_one_cluster_has_no_variance():
     with pytest.raises(NotEstimableError, match="the exposed are all in one cluster"):
         sample(lambda rng, size: np.maximum(np.arange(size) - 149, 0))
+
+
+def test_the_comparators_sum_their_errors_by_cluster():
+    rng = np.random.default_rng(0)
+    time, event, exposed = rng.exponential(5, 300), rng.random(300) < 0.8, rng.random(300) < 0.4
+    x, weights = rng.normal(size=(300, 1)), rng.uniform(0.5, 2, 300)
+
+    def errors(rows, clusters):
+        data = time[rows], event[rows], exposed[rows]
+        found = (
+            independent_rmst(*data, 4, weights[rows], clusters=clusters),
+            rmst_regression(*data, ModelMatrix.of(x[rows]), 4, clusters=clusters),
+            weighted_cox(*data, weights[rows], clusters=clusters),
+        )
+        return [each.se for each in found]
+
+    # Copies of a subject, in that subject's cluster, add no information.
+    copies = rng.permutation(np.tile(np.arange(300), 3))
+    assert errors(copies, copies) == pytest.approx(errors(slice(None), None), rel=0.03)
