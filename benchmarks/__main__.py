@@ -8,13 +8,14 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks import bias, peers, pipeline
+from benchmarks import bias, outcomes, peers, pipeline
 
 PARTS = {
     "small": pipeline.small,
     "matching": peers.matching,
     "large": pipeline.large,
     "bias": bias.bias,
+    "outcomes": outcomes.outcomes,
     "simulation": pipeline.simulation,
 }
 parser = argparse.ArgumentParser(description=__doc__)

@@ -61,7 +61,9 @@ def refresh(
             digests.update(sources.digests(study))
             if not check_only:
                 return stored.standing(
-                    layout, fingerprint.combine(study, digests, read_suites(study), read_lock(study))
+                    layout,
+                    fingerprint.combine(study, digests, read_suites(study), read_lock(study)),
+                    accept_drift,
                 )
         return None
 

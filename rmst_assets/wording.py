@@ -35,6 +35,16 @@ def masked(text: str, min_cell_count: int) -> str:
     return _COUNT.sub(hide, text)
 
 
+def uncounted(text: str) -> str:
+    """The text with no marked count. A subgroup's, taken from the whole's, would give away another's."""
+
+    def vague(found: re.Match[str]) -> str:
+        noun = found[2].partition(" (")[0]
+        return f"some{noun}{'s' if noun and found[1] == '1' else ''}"
+
+    return _COUNT.sub(vague, text)
+
+
 def listed(items: Iterable[object], *, most: int = 20, last: str = "and") -> str:
     """Items as prose: "a, b and c"."""
     words = [str(item) for item in items]

@@ -3,10 +3,11 @@
 import argparse
 import sys
 
-from validation import false_alarms, steady, ties
+from validation import competing, false_alarms, steady, ties
 
 PARTS = {
     "ties": ties.report,
+    "competing": competing.report,
     "false-alarms": false_alarms.report,
     "lock": steady.report_moves,
     "lock-expiry": steady.report_expiry,

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,9 @@ from rmst_assets.result.sections import Arm
 from rmst_assets.stats import NotEstimableError
 from rmst_assets.stats.censoring import censoring_bias, fit_censoring
 from rmst_assets.stats.cox import CoxFit, fit_cox
+from rmst_assets.stats.incidence import Incidence
 from rmst_assets.stats.intervals import chi_squared_tail
+from rmst_assets.stats.kaplan_meier import Curve, Timeline
 
 _FALSE_ALARMS = 0.01
 _PREDICTS_EVENT = 0.01
@@ -30,6 +32,8 @@ _FIRST_YEAR, _LAST_YEAR = 1900, 2100
 class Dependence:
     covariates: list[str]
     bias: float
+    """In the RMST, or with a `cause` in the time lost to it."""
+    cause: str | None = None
 
 
 def dependence(estimates: Estimates, arm: Arm) -> Dependence | None:
@@ -37,18 +41,17 @@ def dependence(estimates: Estimates, arm: Arm) -> Dependence | None:
     population, sets, found = estimates.design.population, estimates.design.sets, estimates.matched
     rows, se = (sets.exposed, found.se_exposed) if arm == "exposed" else (sets.controls, found.se_unexposed)
     covariates = (*population.covariates, *population.only_exact)
+    least = max(_LEAST_IN_ERRORS * se, _LEAST_SHARE * min(found.rmst(arm), found.tau - found.rmst(arm)))
     try:
-        link = _dependence(covariates, estimates.follow_up, np.sort(rows), found.tau)
+        return next(_links(covariates, estimates.follow_up, np.sort(rows), found.tau, least), None)
     except np.linalg.LinAlgError as error:
         raise NotEstimableError(str(error)) from None
-    least = max(_LEAST_IN_ERRORS * se, _LEAST_SHARE * min(found.rmst(arm), found.tau - found.rmst(arm)))
-    return link if link and abs(link.bias) > least else None
 
 
-def _dependence(
-    covariates: Sequence[Covariate], follow_up: FollowUp, rows: np.ndarray, tau: float
-) -> Dependence | None:
-    """The covariates that predict both in one arm, if any do, and the bias in that arm's RMST."""
+def _links(
+    covariates: Sequence[Covariate], follow_up: FollowUp, rows: np.ndarray, tau: float, least: float
+) -> Iterator[Dependence]:
+    """The covariates that predict both in one arm, and bias its RMST by over `least`, or a cause's share."""
     width = sum(min(len(each.levels), _MOST_LEVELS) if each.levels else 1 for each in covariates)
     rows = rows[:: max(1, math.ceil(len(rows) * width / _MOST_CELLS))]
     time, event = follow_up.time[rows], follow_up.event[rows]
@@ -56,7 +59,7 @@ def _dependence(
     if follow_up.at_study_end is not None:
         is_lost &= ~follow_up.at_study_end[rows]
     if min(is_lost.sum(), counted.sum()) < _FEWEST:
-        return None
+        return
 
     columns: list[np.ndarray] = []
     spans = {}
@@ -67,7 +70,7 @@ def _dependence(
             spans[covariate.name] = slice(len(columns), len(columns) + len(own))
         columns += own
     if not spans:
-        return None
+        return
     x = np.array(columns, dtype=np.float64).T
 
     def predictors(fit: CoxFit, names: Sequence[str], level: float) -> list[str]:
@@ -75,13 +78,36 @@ def _dependence(
 
     leaving = fit_censoring(time, event, is_lost, x, _penalty(is_lost))
     if not (suspects := predictors(leaving, list(spans), _FALSE_ALARMS / (2 * len(spans)))):
-        return None
-    failing = fit_cox(time, counted, x, _penalty(counted))
-    if not (both := predictors(failing, suspects, _PREDICTS_EVENT)):
-        return None
-    predictor = sum(x[:, spans[name]] @ failing.coefficients[spans[name]] for name in both)
-    risk = np.exp(np.clip(predictor, -10, 10))
-    return Dependence(both, censoring_bias(time, event, is_lost, risk, tau))
+        return
+
+    def link(is_cause: np.ndarray) -> tuple[list[str], float]:
+        failing = fit_cox(time, counted & is_cause, x, _penalty(counted & is_cause))
+        if not (both := predictors(failing, suspects, _PREDICTS_EVENT)):
+            return [], 0.0
+        predictor = sum(x[:, spans[name]] @ failing.coefficients[spans[name]] for name in both)
+        return both, censoring_bias(time, is_cause, is_lost, np.exp(np.clip(predictor, -10, 10)), tau)
+
+    both, bias = link(event)
+    if abs(bias) > least:
+        yield Dependence(both, bias)
+    if follow_up.competing is None or not (is_competing := follow_up.competing[rows]).any():
+        return
+    # A covariate that raises one cause and lowers the other leaves the RMST alone, and biases each share.
+    for cause, is_cause in (("event", event & ~is_competing), ("competing event", is_competing)):
+        if (counted & is_cause).sum() < _FEWEST:
+            continue
+        both, bias = link(is_cause)
+        lost, psi = Incidence(_curve(time, event, tau), is_cause).time_lost()
+        # That bias is in the time that the cause would take if nothing competed with it.
+        alone = tau - _curve(time, is_cause, tau).rmst(tau)
+        bias *= -lost / alone if alone else 0
+        if abs(bias) > max(_LEAST_IN_ERRORS * float(np.linalg.norm(psi)), _LEAST_SHARE * lost):
+            yield Dependence(both, bias, cause)
+
+
+def _curve(time: np.ndarray, event: np.ndarray, tau: float) -> Curve:
+    timeline = Timeline(time, event, tau)
+    return Curve(timeline, timeline.tally())
 
 
 def _penalty(is_counted: np.ndarray) -> float:

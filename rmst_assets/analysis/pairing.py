@@ -143,4 +143,5 @@ def limits(study: Study) -> str:
     """The keys that can leave an exposed subject without a control."""
     caliper = study.matching.caliper
     keys = [f"`matching.caliper` ({number(caliper)})"] if caliper else []
-    return listed([*keys, "`matching.exact`"] if study.matching.exact else keys)
+    strata = {"`matching.exact`": study.matching.exact, "`subgroups`": study.subgroups}
+    return listed([*keys, *(key for key, columns in strata.items() if columns)])

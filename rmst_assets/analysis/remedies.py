@@ -116,7 +116,7 @@ def _more_terms(study: Study, failing: list[Covariate]) -> Iterator[_Change]:
 
 def _more_exact(study: Study, failing: list[Covariate]) -> Iterator[_Change]:
     exact = study.matching.exact
-    already = {name.casefold() for name in exact}
+    already = {name.casefold() for name in (*exact, *study.subgroups)}
     if new := [c.name for c in failing if c.categories and c.name.casefold() not in already]:
         yield _Change("exact matching", "matching", {"exact": (*exact, *new)})
 

@@ -1,5 +1,6 @@
 """A study's assets and checks as Dagster specs, from the steps' declarations."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import dagster as dg
@@ -51,6 +52,7 @@ def asset_specs(study: Study, plan: Plan, step: str) -> list[dg.AssetSpec]:
 def check_specs(study: Study, plan: Plan, step: str) -> list[dg.AssetCheckSpec]:
     """A check that names no asset sits on the one of the step's name, or else on the step's first."""
     usual = step if step in plan.asset_names else plan.assets[step][0].name
+    own = [replace(spec, asset=asset.name) for asset in plan.assets[step] for spec in asset.checks]
     return [
         dg.AssetCheckSpec(
             spec.name,
@@ -58,7 +60,7 @@ def check_specs(study: Study, plan: Plan, step: str) -> list[dg.AssetCheckSpec]:
             description=spec.description,
             blocking=spec.blocks,
         )
-        for spec in plan.steps[step].checks
+        for spec in (*plan.steps[step].checks, *own)
     ]
 
 

@@ -76,7 +76,7 @@ def _run(study: Study, step: str, context: dg.AssetExecutionContext) -> "Done":
 
 
 def _check_result(spec: dg.AssetCheckSpec, done: "Done") -> dg.AssetCheckResult:
-    found = done.record.checks
+    found = done.asset_checks.get("/".join(spec.asset_key.path[1:]), done.record.checks)
     causes = listed(check.name for check in found if check.blocks)
     # Left without a verdict, a check would show in red beside the one that is the cause.
     not_run = Check(spec.name, False, "warn", f"Not run, since {causes} failed.")

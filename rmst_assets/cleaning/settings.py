@@ -21,11 +21,22 @@ _TABLES = {
     "study_values": "column_alias text, code_list text, meaning text, as_written text, study_value text, "
     "is_prefix bool",
     "study_rules": "rule_number int, column_alias text, low double, high double",
-    "study_outcomes": "outcome_number int, has_dates bool, days_per_unit double, study_end date, "
-    "landmark_days int, undated_events text, has_last_seen bool",
+    "study_outcomes": "outcome_number int, outcome_name text, has_dates bool, days_per_unit double, "
+    "study_end date, landmark_days int, undated_events text, has_last_seen bool",
     "study_events": "outcome_number int, cause int, date_alias text, code_list text, lag_days int, "
     "lookback_days int",
     "study_steps": "step int, exclusion text, reason text",
+}
+# The steps of the attrition table that follow the eligibility rules.
+EXCLUSIONS = {
+    "other_exposure": "Neither exposed nor unexposed",
+    "prior_event": "Event before the start of follow-up",
+    "prior_competing": "Competing event before the start of follow-up",
+    "undated_event": "Event with no known date",
+    "before_landmark": "Follow-up ended by the landmark",
+    "missing_exposure": "Exposure missing",
+    "missing_outcome": "Follow-up missing",
+    "missing_covariate": "Covariate missing",
 }
 _OUTCOME_ROLES = ("time", "event", "start", "last_seen", "censor_date", "event_date", "competing_date")
 # What programs write for an empty cell.
@@ -124,7 +135,9 @@ def write_settings(connection: DuckDBPyConnection, study: Study, columns: Column
         "study_rules": [
             (n, f"include_{n}", _bound(rule.min), _bound(rule.max)) for n, rule in enumerate(study.include, 1)
         ],
-        "study_outcomes": [(each.number, *timing(each.outcome)) for each in asked],
+        "study_outcomes": [
+            (each.number, each.key.partition(".")[2], *timing(each.outcome)) for each in asked
+        ],
         "study_events": [row for each in asked for row in _counted_events(each)],
         "study_steps": _steps(study),
     }
@@ -293,18 +306,9 @@ def _steps(study: Study) -> list[tuple[int, str, str]]:
     steps = {"": "Rows in the subjects table", "repeated_row": "Row repeated whole"}
     steps |= {f"include_{n}": _failing(rule) for n, rule in enumerate(study.include, 1)}
     steps |= {
-        "other_exposure": "Neither exposed nor unexposed",
-        "prior_event": "Event before the start of follow-up",
-        **(
-            {"prior_competing": "Competing event before the start of follow-up"}
-            if study.outcome.competing
-            else {}
-        ),
-        "undated_event": "Event with no known date",
-        "before_landmark": "Follow-up ended by the landmark",
-        "missing_exposure": "Exposure missing",
-        "missing_outcome": "Follow-up missing",
-        "missing_covariate": "Covariate missing",
+        code: text
+        for code, text in EXCLUSIONS.items()
+        if study.outcome.competing or code != "prior_competing"
     }
     return [(n, code, text) for n, (code, text) in enumerate(steps.items())]
 

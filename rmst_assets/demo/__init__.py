@@ -37,8 +37,8 @@ def true_effect(folder: Path) -> float | None:
 def _synthetic() -> dict[str, str]:
     from rmst_assets.demo.synthetic import TAU_MONTHS, generate
 
-    tables, effect = generate()
-    truth = {"data": "synthetic", "estimand": "ATT", "tau_months": TAU_MONTHS, "difference_months": effect}
+    tables, truths = generate()
+    truth = {"data": "synthetic", "estimand": "ATT", "tau_months": TAU_MONTHS, **truths}
     return {**tables, _TRUTH: json.dumps(truth, indent=2) + "\n"}
 
 

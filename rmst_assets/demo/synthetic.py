@@ -5,6 +5,7 @@ from a comparison that does not adjust.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,15 @@ SUBJECTS = 14_549
 TAU_MONTHS = 240
 _PRIOR_STROKES, _NO_LIPIDS = 212, 180  # further rows, which the study excludes
 _SHAPE, _SCALE_MONTHS, _SMOKING_HAZARD_RATIO = 1.6, 600.0, 2.2
+_STROKE_SHARE = 0.2  # of first events; the rest are deaths
+# Months to each, on average, whoever the subject is.
+_NEGATIVE_CONTROLS = {"ankle sprain": 900, "ingrown nail": 2000, "wasp sting": 5000, "dog bite": 12_000}
 _DAYS_PER_MONTH = 30.4375
 _STUDY_END = np.datetime64("2011-12-31")
 
 
-def generate(seed: int = 1) -> tuple[dict[str, str], float]:
-    """The CSV files by name, and the true effect of smoking on the analysed smokers' RMST, in months."""
+def generate(seed: int = 1) -> tuple[dict[str, str], dict[str, Any]]:
+    """The CSV files by name, and the true effects of smoking on the analysed smokers, in months."""
     rng = np.random.default_rng(seed)
     n = SUBJECTS + _PRIOR_STROKES + _NO_LIPIDS
     is_black, is_male = rng.random(n) < 0.25, rng.random(n) < 0.45
@@ -42,7 +46,7 @@ def generate(seed: int = 1) -> tuple[dict[str, str], float]:
     visit = np.datetime64("1987-01-01") + rng.integers(0, 3 * 365, n)
     first_event = visit + _days(months)
     left = np.minimum(visit + _days(rng.exponential(3000, n)), _STUDY_END)
-    is_stroke = rng.random(n) < 0.2
+    is_stroke = rng.random(n) < _STROKE_SHARE
     death = np.where(is_stroke, first_event + _days(rng.exponential(70, n)), first_event)
     last_contact = np.minimum(left, death)
 
@@ -58,6 +62,12 @@ def generate(seed: int = 1) -> tuple[dict[str, str], float]:
         visit[infarcts]
         + ((last_contact - visit)[infarcts].astype(int) * rng.random(len(infarcts))).astype(int),
     ]
+    holders, kinds = [had_stroke, strokes, infarcts], ["stroke", "stroke", "myocardial infarction"]
+    for kind, mean in _NEGATIVE_CONTROLS.items():
+        day = visit + _days(rng.exponential(mean, n))
+        holders.append(np.flatnonzero(day <= last_contact))
+        event_days.append(day[holders[-1]])
+        kinds.append(kind)
     subjects = {
         "subject": ids,
         "first_visit": visit,
@@ -77,16 +87,23 @@ def generate(seed: int = 1) -> tuple[dict[str, str], float]:
         "hypertension": np.where(hypertension, "yes", "no"),
     }
     events = {
-        "subject": ids[np.concatenate([had_stroke, strokes, infarcts])],
+        "subject": ids[np.concatenate(holders)],
         "diagnosed_on": np.concatenate(event_days),
-        "diagnosis": np.repeat(
-            ["stroke", "myocardial infarction"], [_PRIOR_STROKES + len(strokes), len(infarcts)]
-        ),
+        "diagnosis": np.repeat(kinds, list(map(len, holders))),
     }
-    smokers = frailty[analysed][smokes[analysed]]
-    effect = _mean_rmst(smokers * _SMOKING_HAZARD_RATIO) - _mean_rmst(smokers)
+
+    def effect(is_member: np.ndarray, share: float = 1) -> float:
+        smokers = frailty[analysed][(smokes & is_member)[analysed]]
+        return round(share * (_mean_rmst(smokers * _SMOKING_HAZARD_RATIO) - _mean_rmst(smokers)), 4)
+
+    truths = {
+        "difference_months": effect(smokes),
+        "by_sex": {"female": effect(~is_male), "male": effect(is_male)},
+        "time_lost": {"stroke": effect(smokes, -_STROKE_SHARE), "death": effect(smokes, _STROKE_SHARE - 1)},
+        "negative_controls": dict.fromkeys(_NEGATIVE_CONTROLS, 0),
+    }
     tables = {"subjects": subjects, "exams": exams, "events": events}
-    return {f"synthetic_{name}.csv": _csv(columns) for name, columns in tables.items()}, round(effect, 4)
+    return {f"synthetic_{name}.csv": _csv(columns) for name, columns in tables.items()}, truths
 
 
 def _mean_rmst(hazard: np.ndarray) -> float:

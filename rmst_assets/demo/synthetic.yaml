@@ -23,3 +23,27 @@ outcome:                               # the first stroke, or death
 tau: 240
 
 covariates: [race, sex, age, bmi, diabetes, hdl, ldl, hypertension]
+subgroups: [sex]                       # matched exactly, with an estimate for each
+
+other_outcomes:                        # these inherit the start, the end of follow-up and tau
+  stroke:
+    events: {table: events, date: diagnosed_on, type: diagnosis, values: [stroke]}
+    competing: {event_dates: [died_on]}
+  ankle sprain:
+    events: {table: events, date: diagnosed_on, type: diagnosis, values: [ankle sprain]}
+    negative_control: true
+  ingrown nail:
+    events: {table: events, date: diagnosed_on, type: diagnosis, values: [ingrown nail]}
+    negative_control: true
+  wasp sting:
+    events: {table: events, date: diagnosed_on, type: diagnosis, values: [wasp sting]}
+    negative_control: true
+  dog bite:
+    events: {table: events, date: diagnosed_on, type: diagnosis, values: [dog bite]}
+    negative_control: true
+
+labels:
+  exposed: smokers
+  unexposed: non-smokers
+  outcome: stroke or death
+  competing: death

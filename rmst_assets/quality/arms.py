@@ -52,15 +52,24 @@ def arms_of(
     )
 
 
-def check_matched_arms(estimates: Estimates) -> tuple[list[Check], Page]:
+def check_matched_arms(
+    estimates: Estimates, validate: gx.Validator = gx.validate_summary
+) -> tuple[list[Check], Page]:
     sets, study = estimates.design.sets, estimates.study
     return check_arms(
-        study, arms_of(estimates.follow_up, sets.exposed, sets.controls, study.tau), is_matched=True
+        study,
+        arms_of(estimates.follow_up, sets.exposed, sets.controls, study.tau),
+        is_matched=True,
+        validate=validate,
     )
 
 
 def check_arms(
-    study: Study, arms: tuple[ArmFollowUp, ArmFollowUp], *, is_matched: bool
+    study: Study,
+    arms: tuple[ArmFollowUp, ArmFollowUp],
+    *,
+    is_matched: bool,
+    validate: gx.Validator = gx.validate_summary,
 ) -> tuple[list[Check], Page]:
     """The checks, and their Data Docs page."""
     tau, unit = study.tau, study.outcome.time_unit
@@ -73,7 +82,7 @@ def check_arms(
     suite = gx.built_in("arms", _CHECKS) | {"name": f"arms of the {sample}"}
     if not is_matched:
         suite["expectations"] = [e for e in suite["expectations"] if e["meta"]["check"] != "any_event"]
-    found = gx.validate_summary(suite, rows, tau=tau)
+    found = validate(suite, rows, tau=tau)
 
     def span(t: float) -> str:
         return f"{t!r} {unit}" if t != tau and number(t) == number(tau) else f"{number(t)} {unit}"

@@ -38,3 +38,25 @@ def censored_deaths(study: Study, levels: Levels, question: Question) -> Iterato
         if deaths := [row for row in levels.outside(use.alias, named.key) if looks_like_death(row[0])]:
             what = f"In column '{use.name}', {levels.in_words(use.alias, deaths)}"
             yield found("censored_death", what=what, remedy="{events: {...}}")
+
+
+def uncounted_rival(study: Study, other: Question) -> Iterator[Found]:
+    """`competing` is not inherited, so an outcome may leave out a death that the primary one counts."""
+    outcome, primary = other.outcome, study.outcome
+    own = [*outcome.event_dates, outcome.event or "", other.key.partition(".")[2]]
+    if outcome.events:
+        own += [outcome.events.table, *(outcome.events.values or ())]
+    if outcome.competing or any(map(looks_like_death, [*own, *(outcome.event_values or ())])):
+        return
+    if rival := primary.competing:
+        # An outcome that counts the competing event as its own has not left it out.
+        is_counted = {*rival.event_dates} & {*outcome.event_dates} or (
+            rival.events and rival.events == outcome.events
+        )
+        if not (
+            is_counted
+            or (outcome.event == primary.event and {*(rival.values or ())} & {*(outcome.event_values or ())})
+        ):
+            yield found("uncounted_rival", what="a competing event", remedy="{...}")
+    elif deaths := [name for name in primary.event_dates if looks_like_death(name)]:
+        yield found("uncounted_rival", what=f"'{deaths[0]}'", remedy=f"{{event_dates: [{deaths[0]}]}}")

@@ -26,7 +26,13 @@ def first_refresh() -> list[Check]:
 
 
 def check_drift(
-    study: Study, old: Profile, new: Profile, moved: Turnover, *, is_accepted: bool
+    study: Study,
+    old: Profile,
+    new: Profile,
+    moved: Turnover,
+    *,
+    is_accepted: bool,
+    validate: gx.Validator = gx.validate_summary,
 ) -> tuple[list[Check], Page]:
     """The checks, and their Data Docs page."""
     limits = study.drift
@@ -56,9 +62,7 @@ def check_drift(
         )
         for spec in DRIFT
     ]
-    found = gx.validate_summary(
-        {"name": "drift", "notes": _NOTES, "expectations": entries}, [measures], **parameters
-    )
+    found = validate({"name": "drift", "notes": _NOTES, "expectations": entries}, [measures], **parameters)
 
     large = [
         f"'{name}' {words}" for name, (size, words) in shifts.items() if size > limits.max_covariate_shift

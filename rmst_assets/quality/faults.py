@@ -11,7 +11,7 @@ from rmst_assets.store.warehouse import fetch_row
 from rmst_assets.study import Study
 from rmst_assets.wording import count, nearest, quoted
 
-MAX_LEVELS = 200
+MAX_LEVELS, MAX_SUBGROUPS = 200, 20
 _CODES = {sign * code for sign in (1, -1) for code in (9, 88, 99, 888, 998, 999, 9998, 9999, 99999)}
 # The fault, its relation and column, how many rows have it, and the first of them.
 FaultRow = tuple[str, str, str, int, list[int]]
@@ -44,8 +44,9 @@ def find_faults(study: Study, levels: Levels) -> list[Found]:
         ),
         *in_named_values(study, levels, question),
         *in_meanings(levels, question),
-        *_in_numbers(connection, columns),
+        *in_numbers(connection, columns),
         *in_text_columns(levels),
+        *_in_subgroups(study, levels),
     ]
     if not any(fault.kind == "no_exposure_value_found" for fault in faults):
         faults += _in_exposure(study, levels)
@@ -122,7 +123,7 @@ def in_meanings(levels: Levels, question: Question) -> Iterator[Found]:
             yield found("several_censored_values", column=use.name, values=values, where_rare=rare)
 
 
-def _in_numbers(connection: DuckDBPyConnection, columns: Columns) -> Iterator[Found]:
+def in_numbers(connection: DuckDBPyConnection, columns: Columns) -> Iterator[Found]:
     """A code such as 999, far outside all other values."""
     for use in columns.of("time", "covariate"):
         if columns.landed[use.alias].kind != "number":
@@ -134,6 +135,14 @@ def _in_numbers(connection: DuckDBPyConnection, columns: Columns) -> Iterator[Fo
             n, low, high = fetch_row(connection, query, code).values()
             if low != high and max(code - high, low - code) > (high - low) * (1 if abs(code) < 10 else 0.5):
                 yield found("missing_code", column=use.name, code=code, rows=count(n, "row"))
+
+
+def _in_subgroups(study: Study, levels: Levels) -> Iterator[Found]:
+    named = {name.casefold() for name in study.subgroups}
+    for use in levels.columns.of("exact"):
+        query = f"select count(distinct {use.alias}) as n from cohort where is_included"
+        if use.name.casefold() in named and (n := fetch_row(levels.connection, query)["n"]) > MAX_SUBGROUPS:
+            yield found("too_many_subgroups", column=use.name, levels=n, most=MAX_SUBGROUPS)
 
 
 def _in_exposure(study: Study, levels: Levels) -> Iterator[Found]:

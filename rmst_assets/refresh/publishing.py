@@ -6,26 +6,27 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
+import pyarrow as pa
 from pydantic import JsonValue
 
 from rmst_assets import workers
-from rmst_assets.checks import Check
 from rmst_assets.quality import data_docs
 from rmst_assets.refresh.drawing import drawn, summary_tables
 from rmst_assets.refresh.looks import with_looks
 from rmst_assets.refresh.splitting import Split, split
 from rmst_assets.report import page
+from rmst_assets.report.estimates import COLUMNS, FIGURES
 from rmst_assets.report.figures import Drawing, Material
 from rmst_assets.result.refresh import Refresh, Status
-from rmst_assets.result.sections import Changes, Provenance, Verdict
+from rmst_assets.result.sections import Changes, Provenance
 from rmst_assets.steps.context import Context
+from rmst_assets.steps.declaration import shown
 from rmst_assets.store import changes, fingerprint, history, records
 from rmst_assets.store.changes import Comparison
-from rmst_assets.wording import masked, plain
 
 
 def publish(context: Context) -> tuple[Refresh, dict[str, Drawing]]:
-    standing = history.standing(context.layout, context.snapshot.fingerprint)
+    standing = history.standing(context.layout, context.snapshot.fingerprint, context.options.accept_drift)
     return (standing, {}) if standing and not context.options.force else conclude(context, "published")
 
 
@@ -46,6 +47,7 @@ def conclude(context: Context, status: Status) -> tuple[Refresh, dict[str, Drawi
                     rows = context.connection.sql(table.query or f"from {table.name}")
                     rows.write_parquet(str(folder / f"{table.name}.parquet"))
             if status == "published":
+                _write_estimates(context, result, folder)
                 _write_json(
                     folder / changes.PROFILE,
                     _comparison(context).profile.model_dump(mode="json", exclude_unset=True),
@@ -58,6 +60,16 @@ def conclude(context: Context, status: Status) -> tuple[Refresh, dict[str, Drawi
         finally:
             drawings = report()
     return result, drawings
+
+
+def _write_estimates(context: Context, result: Refresh, folder: Path) -> None:
+    columns = {
+        name: pa.array(
+            [getattr(row, name) for row in result.estimates], pa.float64() if name in FIGURES else pa.string()
+        )
+        for name in COLUMNS
+    }
+    context.connection.from_arrow(pa.table(columns)).write_parquet(str(folder / "estimates.parquet"))
 
 
 def _write_json(file: Path, content: JsonValue) -> None:
@@ -85,17 +97,6 @@ def _assemble(context: Context, status: Status, folder: Path) -> Refresh:
             time=datetime.now(UTC).isoformat(timespec="seconds"),
             lock=context.snapshot.lock_digest,
         ),
-    )
-
-
-def shown(check: Check, min_cell_count: int) -> Verdict:
-    return Verdict(
-        name=check.name,
-        passed=check.passed,
-        severity=check.severity,
-        acknowledged=check.acknowledged,
-        message=plain(check.message),
-        report_message=masked(check.message, min_cell_count),
     )
 
 

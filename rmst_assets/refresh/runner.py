@@ -1,7 +1,9 @@
 """Runs one step: under the study's lock, on verified inputs, leaving a record only once it is whole."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
+from rmst_assets.checks import Check
 from rmst_assets.errors import RmstError
 from rmst_assets.refresh import describing, drawing, publishing
 from rmst_assets.refresh.acknowledging import acknowledged, require_known_checks
@@ -22,6 +24,7 @@ class Done:
     """Those that the step built."""
     result: Refresh | None = None
     """Where the refresh ends at this step."""
+    asset_checks: Mapping[str, Sequence[Check]] = field(default_factory=dict)
 
 
 def run_step(step: str, study: Study, options: Options) -> Done:
@@ -53,7 +56,7 @@ def _perform(context: Context) -> Done:
     record = context.records[step.name] = record_of(context, findings)
     drawings = drawing.draw(context, findings.tables)
     records.save(context.connection, step.name, record, findings.tables)
-    return Done(record, describing.assets(context, findings, drawings))
+    return Done(record, describing.assets(context, findings, drawings), asset_checks=findings.asset_checks)
 
 
 def _publish(context: Context) -> Done:

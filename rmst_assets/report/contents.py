@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from rmst_assets.report import formats, summaries
+from rmst_assets.report import causes, formats, summaries
 from rmst_assets.report.by_arm import ByArm
 from rmst_assets.report.figures import Material
 from rmst_assets.report.folders import Folders
@@ -38,6 +38,7 @@ class Contents:
         self.limit = material.limit
         self.flow = Flow(result, self.limit)
         self.by_arm = ByArm(result, self.limit)
+        self.by_arm.covers |= causes.covers(result, self.limit)
         self.checks = [
             ShownCheck(c.name, _verdict(c), self._shareable(c.report_message)) for c in result.checks
         ]

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rmst_assets.result.refresh import Refresh
     from rmst_assets.result.sections import MatchedEstimate, Propensity
     from rmst_assets.study import Study
-    from rmst_assets.study.sections import Rule
+    from rmst_assets.study.sections import Competing, Outcome, Rule
 
 _MOST_NAMED = 20
 _COMPARATORS = (
@@ -65,13 +65,31 @@ def event(study: Study) -> str:
             where = f"where {_codes(labels, outcome.event, outcome.event_values)}"
         time = f"the first of {_all(times)} that was not empty" if len(times) > 1 else times[0]
         what = f"The outcome, {study.labels.outcome}," if study.labels.outcome else "The event"
-        return f"{what} was recorded {where}, and follow-up was measured by {time}."
-    dates = [labels.column(name) for name in outcome.event_dates]
-    if events := outcome.events:
+        return f"{what} was recorded {where}, and follow-up was measured by {time}.{_competing(study)}"
+    dates = _dates(labels, outcome)
+    origin = _named(study, outcome.start) if study.exposure.landmark_days is None else "the landmark"
+    return (
+        f"Follow-up ran from {origin} to {labels.outcome()}, dated by {_earliest(dates)}.{_competing(study)}"
+    )
+
+
+def _competing(study: Study) -> str:
+    if not (competing := study.outcome.competing):
+        return ""
+    labels = Labels(study)
+    if competing.values:
+        how = f"recorded where {_codes(labels, study.outcome.event or '', competing.values)}"
+    else:
+        how = f"dated by {_earliest(_dates(labels, competing))}"
+    return f" Follow-up also ended at {labels.competing()}, {how}, which was not treated as censoring."
+
+
+def _dates(labels: Labels, cause: Outcome | Competing) -> list[str]:
+    dates = [labels.column(name) for name in cause.event_dates]
+    if events := cause.events:
         kind = f" where {_codes(labels, events.type, events.values, events.prefixes)}" if events.type else ""
         dates.append(f"{labels.column(events.date)} in {events.table}{kind}")
-    origin = _named(study, outcome.start) if study.exposure.landmark_days is None else "the landmark"
-    return f"Follow-up ran from {origin} to {labels.outcome()}, dated by {_earliest(dates)}."
+    return dates
 
 
 def censoring(study: Study) -> str:
@@ -188,8 +206,8 @@ def _design(study: Study, result: Refresh, model: Propensity, flow: Flow) -> Ite
         f"Without reference to outcomes, exposed subjects were matched {ratio} to unexposed subjects, "
         f"optimally and without replacement, minimising the total absolute difference in the {scale}."
     )
-    if matching.exact:
-        yield f"Matching was exact on {_named(study, *matching.exact)}."
+    if exact := dict.fromkeys((*matching.exact, *study.subgroups)):
+        yield f"Matching was exact on {_named(study, *exact)}."
     if matching.caliper is not None:
         yield (
             f"The caliper was {number(matching.caliper)} standard deviations of the {scale}: the "

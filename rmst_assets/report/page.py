@@ -13,7 +13,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from rmst_assets.report import contents, figures, formats, sentences, steadiness, summaries
+from rmst_assets.report import causes, contents, figures, formats, sentences, steadiness, summaries
 from rmst_assets.report.figures import Drawing, Material
 from rmst_assets.report.labels import capital
 from rmst_assets.report.parts import FigureSpec, PartSpec, remarks
@@ -117,6 +117,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     helpers: dict[str, Any] = {
+        "causes": causes,
         "formats": formats,
         "sentences": sentences,
         "steadiness": steadiness,

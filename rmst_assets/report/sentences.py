@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from rmst_assets.report import bias, formats
+from rmst_assets.report import bias, causes, formats
 from rmst_assets.report.formats import fixed
 from rmst_assets.report.labels import UNLABELLED, Labels
 from rmst_assets.report.methods import methods
@@ -45,8 +45,18 @@ def headline(result: Refresh, limit: int, labels: Labels) -> str:
     else:
         compared = f"for {size} less on average than"
     origin = "" if result.landmark_days is None else " after the landmark"
+    opening, free = f"Over the first {formats.horizon(estimate)}{origin}, the {whom}", labels.free()
+    if lost := result.time_lost:
+        # An exposure that kills prevents the event, so the one loss is never given without the other.
+        level = formats.level(estimate.confidence)
+        losses = causes.losses(lost, estimate.unit, level, labels.outcome(), labels.competing())
+        opening, free, others = (
+            f"{opening} lost {losses}, compared with {others}. In all, they",
+            "free of both",
+            "their matches",
+        )
     return (
-        f"Over the first {formats.horizon(estimate)}{origin}, the {whom} stayed {labels.free()} "
+        f"{opening} stayed {free} "
         f"{compared} {others} (RMST difference {fixed(difference, decimals)}, "
         f"{formats.level(estimate.confidence)} CI "
         f"{formats.interval(estimate.ci_low, estimate.ci_high, decimals)})."
@@ -60,6 +70,8 @@ def scope(result: Refresh, limit: int, labels: Labels) -> str:
     doubt = ""
     if formats.includes_zero(estimate):
         doubt = "The interval includes zero, so the data are compatible with no effect. "
+        if result.time_lost:
+            doubt = "The RMST difference's interval includes zero, but the two causes may still differ. "
     if estimate.unmatched_exposed:
         whom = f"not the effect in all the {labels.arm('exposed')}. {dropped(result, limit, labels)}"
     else:

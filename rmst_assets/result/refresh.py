@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from rmst_assets.result import questions as q
 from rmst_assets.result import sections as s
 
 Status = Literal["published", "unchanged", "blocked", "checked"]
@@ -19,6 +20,8 @@ class Sections(s.Section):
     balance: s.Balance | None = None
     estimate: s.MatchedEstimate | None = None
     matched_arms: dict[s.Arm, s.MatchedArm] | None = None
+    risk: q.Contrast | None = None
+    time_lost: q.TimeLost | None = None
     unadjusted: s.Interval | None = None
     adjusted: s.Interval | None = None
     adjusted_reason: str | None = None
@@ -27,6 +30,8 @@ class Sections(s.Section):
     imputed: s.Imputed | None = None
     sensitivity: s.Sensitivity | None = None
     comparators: s.Comparators | None = None
+    subgroups: dict[str, q.Subgroups] | None = None
+    other_outcomes: dict[str, q.OtherOutcome] | None = None
     estimates: list[s.Estimate] = Field(default_factory=list)
 
     def given(self) -> dict[str, Any]:

@@ -15,13 +15,16 @@ class Incidence:
         weights = self._is_cause if curve.weights is None else self._is_cause * curve.weights
         self._hazard = curve.timeline.tally(weights)[:-1, 1] / curve.at_risk
         self._free_before = np.append(1.0, curve.survival)[:-1]
-        self.cumulative = np.cumsum(self._free_before * self._hazard)
-        """The cumulative incidence just after each of the curve's times."""
+        self._cumulative = np.cumsum(self._free_before * self._hazard)
 
     @property
     def events(self) -> int:
         """Up to tau, unweighted."""
         return int(self._is_cause.sum())
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """The cumulative incidence at times up to tau."""
+        return np.append(0.0, self._cumulative)[np.searchsorted(self._curve.times, times, "right")]
 
     def risk(self) -> tuple[float, np.ndarray]:
         """The cumulative incidence at tau, and its influence values."""

@@ -21,6 +21,9 @@ MODULES = [
     ".rmst_estimate",
     ".censoring_weighted",
     ".imputed",
+    ".time_lost",
+    ".subgroups",
+    ".other_outcomes",
     ".sensitivity_grid",
     ".comparators",
     ".published_result",
@@ -44,7 +47,10 @@ class Plan:
         self._makers = {asset.name: name for name, assets in self.assets.items() for asset in assets}
         # The last step publishes, so it waits for every step that no other waits for.
         awaited = {name for step in middle for name in self.upstream(step)}
-        ends = tuple(asset.name for step in middle if step not in awaited for asset in self.assets[step])
+        unread = [asset for step in middle if step not in awaited for asset in self.assets[step]]
+        ends = tuple(
+            asset.name for asset in unread if not any(asset.name in other.inputs for other in unread)
+        )
         self.assets[self.last] = [replace(asset, inputs=ends) for asset in self.assets[self.last]]
 
     @property

@@ -10,14 +10,16 @@ from pydantic import JsonValue
 from rmst_assets.checks import Check, CheckSpec, Page
 from rmst_assets.report.parts import FigureSpec, PartSpec
 from rmst_assets.result.refresh import Refresh, Sections
+from rmst_assets.result.sections import Verdict
 from rmst_assets.study import Study
+from rmst_assets.wording import masked, plain
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
     from rmst_assets.steps.context import Context
 
-Group = Literal["1_sources", "2_cohort", "3_design", "4_estimate", "5_result"]
+Group = Literal["1_sources", "2_cohort", "3_design", "4_estimate", "4_other_outcomes", "5_result"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Asset:
     host_inputs: tuple[str, ...] = ()
     """The whole keys of upstream assets that belong to the host project."""
     kinds: tuple[str, ...] = ("python", "duckdb")
+    checks: Sequence[CheckSpec] = ()
+    """Those that only Dagster shows, beside the step's own. They stop nothing."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,8 @@ class Findings:
     pages: Sequence[Page] = ()
     assets: Mapping[str, Metadata] | None = None
     """The assets that were built. By default it is the step's own, described by its sections."""
+    asset_checks: Mapping[str, Sequence[Check]] = field(default_factory=dict)
+    """By asset, the verdicts of the checks that it declares."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +91,17 @@ class Step:
     """The first is the one that Dagster describes."""
     figures: tuple[FigureSpec, ...] = ()
     part: PartSpec | None = None
+
+
+def shown(check: Check, min_cell_count: int) -> Verdict:
+    return Verdict(
+        name=check.name,
+        passed=check.passed,
+        severity=check.severity,
+        acknowledged=check.acknowledged,
+        message=plain(check.message),
+        report_message=masked(check.message, min_cell_count),
+    )
 
 
 def flat(section: JsonValue, prefix: str = "") -> Metadata:

@@ -6,9 +6,13 @@ from typing import TYPE_CHECKING
 
 from rmst_assets.checks import Check, Checks, Said, said
 from rmst_assets.quality.declared import MATCHED_ARM_CHECKS
+from rmst_assets.report import causes
+from rmst_assets.report.estimates import tables as estimate_tables
 from rmst_assets.report.parts import FigureSpec, PartSpec
+from rmst_assets.result.questions import RISK
 from rmst_assets.result.refresh import Sections
 from rmst_assets.result.sections import ARMS, Estimate
+from rmst_assets.steps.answering import row
 from rmst_assets.steps.declaration import Asset, Findings, Step, TableSpec
 from rmst_assets.wording import count, quoted
 
@@ -22,7 +26,11 @@ CHECKS: "Checks[Estimates]" = Checks()
 
 @CHECKS.add("Each matched arm has enough events for a steady interval.")
 def matched_events(estimates: "Estimates") -> Said:
-    events = {arm: estimates.matched.events(arm) for arm in ARMS}
+    from rmst_assets.analysis.causes import Causes
+
+    # Competing events steady the RMST, but not the figures of the event itself.
+    found = Causes(estimates).risk() if estimates.study.outcome.competing else estimates.matched
+    events = {arm: found.events(arm) for arm in ARMS}
     few = [
         f"The matched {arm} have {count(n, 'event')} up to tau."
         for arm, n in events.items()
@@ -53,10 +61,12 @@ def censoring_unrelated(estimates: "Estimates") -> Said:
             continue
         if link:
             verb = "predicts" if len(link.covariates) == 1 else "predict"
+            figure = f"time lost to the {link.cause}" if link.cause else "RMST"
             faults.append(
-                f"Among the matched {arm}, {quoted(link.covariates)} {verb} both the event and being "
-                f"censored before tau, which makes their RMST too {'high' if link.bias > 0 else 'low'} by "
-                f"roughly {float(f'{abs(link.bias):.2g}'):,g} {estimates.matched.unit}."
+                f"Among the matched {arm}, {quoted(link.covariates)} {verb} both the {link.cause or 'event'} "
+                f"and being censored before tau, which makes their {figure} too "
+                f"{'high' if link.bias > 0 else 'low'} by roughly {float(f'{abs(link.bias):.2g}'):,g} "
+                f"{estimates.matched.unit}."
             )
     if faults:
         faults.append(
@@ -96,6 +106,7 @@ def _judged(estimates: "Estimates") -> list[Check]:
 
 
 def _sections(estimates: "Estimates") -> Sections:
+    from rmst_assets.analysis.causes import Causes
     from rmst_assets.analysis.descriptives import matched_arms
     from rmst_assets.stats import NotEstimableError
 
@@ -112,9 +123,12 @@ def _sections(estimates: "Estimates") -> Sections:
         Estimate.of(adjusted, "adjusted", "Matched, adjusted", matched.estimand, otherwise=reason),
         Estimate.of(unadjusted, "unadjusted", "Unadjusted", "Association only", otherwise=too_short),
     ]
+    risk = Causes(estimates).risk()
+    rows.append(row(risk, RISK, matched.estimand))
     found = Sections(
         estimate=matched,
         matched_arms=matched_arms(estimates),
+        risk=risk,
         unadjusted=unadjusted,
         adjusted=adjusted,
         ties=estimates.ties(),
@@ -147,5 +161,12 @@ STEP = Step(
         FigureSpec("survival", "rmst_assets.report.figures.curves:survival", needs="estimate"),
         FigureSpec("tau_curve", "rmst_assets.report.figures.curves:tau_curve", needs="estimate"),
     ),
-    part=PartSpec("effect", "Effect", needs="estimate"),
+    part=PartSpec(
+        "effect",
+        "Effect",
+        needs="estimate",
+        remarks=causes.remarks,
+        methods=causes.risk_method,
+        tables=estimate_tables,
+    ),
 )

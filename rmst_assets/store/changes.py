@@ -70,17 +70,29 @@ def profile(connection: DuckDBPyConnection, study: Study, columns: Columns, coho
     return Profile(**sizes, id=study.id, outcome=outcome, covariates=covariates)
 
 
-def read_profile(folder: Path) -> Profile:
-    for name in (PROFILE, "cohort.parquet", "matched_pairs.parquet"):
+def require_files(folder: Path, *names: str) -> None:
+    for name in names:
         if not (folder / name).is_file():
             raise RmstError(
                 f"{folder / name} is missing, so this refresh cannot be compared with the last one. Restore "
                 f"it, or move {folder.name} out of {folder.parent}."
             )
+
+
+def read_profile(folder: Path) -> Profile:
+    require_files(folder, PROFILE, "cohort.parquet", "matched_pairs.parquet")
     return Profile.model_validate_json((folder / PROFILE).read_bytes())
 
 
-def turnover(connection: DuckDBPyConnection, folder: Path, old: Profile, new: Profile) -> Turnover:
+def turnover(
+    connection: DuckDBPyConnection,
+    folder: Path,
+    old: Profile,
+    new: Profile,
+    rows: tuple[str, str] | None = None,
+) -> Turnover:
+    """`rows` are the relations of the follow-up now and before, where they are not the primary outcome's."""
+    now, before = rows or ("cohort_outcomes", f"read_parquet({file_literal(folder / 'cohort.parquet')})")
     is_same_outcome = old.outcome == new.outcome
     if not (old.id and new.id):
         # Row numbers do not follow a subject from one extract to the next, so only totals can be compared.
@@ -102,11 +114,11 @@ def turnover(connection: DuckDBPyConnection, folder: Path, old: Profile, new: Pr
             count(*) filter (before.event and now.event) as events,
             count(*) filter (
                 now.follow_up_time < before.follow_up_time * (1 - 1e-9)
-                and ({ended} or not now.event and not now.competing)
+                and ({ended} or not (now.event or now.competing))
                 or now.follow_up_time > before.follow_up_time * (1 + 1e-9) and before.event and now.event
             ) as shrunk
-        from cohort_outcomes as now
-        join read_parquet({file_literal(folder / "cohort.parquet")}) as before using (subject_id)
+        from {now} as now
+        join {before} as before using (subject_id)
         """,
     )
     return Turnover(

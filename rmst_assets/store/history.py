@@ -63,9 +63,11 @@ def last(layout: Layout, status: str | None = None) -> Refresh | None:
     return read(found[-1]) if found else None
 
 
-def standing(layout: Layout, fingerprint: str) -> Refresh | None:
-    """The newest entry, where it is a published result of these very inputs."""
+def standing(layout: Layout, fingerprint: str, accept_drift: bool = False) -> Refresh | None:
+    """The newest entry, where it is a published result of these very inputs, and has no drift to accept."""
     result = last(layout)
+    if result and accept_drift and any(each.has_drifted for each in (result.other_outcomes or {}).values()):
+        return None
     if result and result.status == "published" and result.provenance.fingerprint == fingerprint:
         # A run may have been killed between the rename and the link.
         point_latest(layout, folders(layout, "published"))

@@ -13,11 +13,11 @@ import numpy as np
 import yaml
 
 from rmst_assets import Study, analysis
-from rmst_assets.refresh.publishing import shown
 from rmst_assets.report import figures
 from rmst_assets.report.page import write_report
 from rmst_assets.result.refresh import Refresh, Sections
 from rmst_assets.steps import declared
+from rmst_assets.steps.declaration import shown
 from tests.analysis.cohorts import run_steps
 
 FIGURES = [figure for step in declared()[:-1] for figure in step.figures]

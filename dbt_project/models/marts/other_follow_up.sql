@@ -6,6 +6,7 @@ select
     follow_up.follow_up_time,
     follow_up.cause = 1 as event,
     follow_up.cause = 2 as competing,
+    coalesce(follow_up.cause = 0 and follow_up.end_date = outcomes.study_end, false) as is_at_study_end,
     follow_up.exclusion,
     case
         when follow_up.start_date > outcomes.study_end then 'start_after_study_end'

@@ -65,14 +65,23 @@ MEANING = (
         dates="If so, empty those dates, or move them to an `outcome.events` table with `lag_days: 1`.",
         times="If so, correct them in the source.",
     ),
-    _sign(
+    fault_check(
         "death_not_censoring",
         "Nothing that looks like death is treated as censoring.",
-        "Nothing that looks like death is treated as censoring.",
-        "censored_death",
-        "{what} looks like death, and is not counted. The dead are then taken to be still at risk, so an "
-        "exposure that kills can seem harmless. Name death as a competing event: `competing: {remedy}` "
-        "under `outcome`.",
+        warning(
+            "censored_death",
+            "No censoring date or uncounted value looks like death.",
+            "{what} looks like death, and is not counted. The dead are then taken to be still at risk, so an "
+            "exposure that kills can seem harmless. Name death as a competing event: `competing: {remedy}` "
+            "under `outcome`.",
+        ),
+        warning(
+            "uncounted_rival",
+            "An other outcome counts the death that the primary one does.",
+            "The primary outcome counts {what}, and this one does not. Those who have it are then taken to "
+            "be still at risk. If it ends that risk, add `competing: {remedy}` under `outcome`.",
+        ),
+        passed="Nothing that looks like death is treated as censoring.",
     ),
     _sign(
         "categories_declared",

@@ -190,7 +190,8 @@ READING = (
             "Every event value is understood.",
             "Column '{column}' does not read as 0/1, true/false or yes/no in {rows}: {where}. It holds "
             "{values}. List the values that mean an event under `outcome.event_values`, and a competing one "
-            "under `outcome.competing.values`. If it holds dates, use `outcome.start` and `outcome.event_dates`.",
+            "under `outcome.competing.values`. If it holds dates, use `outcome.start` and "
+            "`outcome.event_dates`.",
         ),
         blocker("no_event_value_found", "The values that mean an event are in the data.", _ABSENT),
         warning("some_event_value_not_found", "Each value that means an event is in the data.", _ABSENT),
@@ -267,6 +268,12 @@ READING = (
             "Covariate '{column}' has {levels:,} levels among {subjects}, so it looks like an identifier, a "
             "date or free text. Take it out of `covariates`, or group its values into a few levels ({most} "
             "at most).",
+        ),
+        blocker(
+            "too_many_subgroups",
+            "No subgroup column has many levels.",
+            "`subgroups` names '{column}', which has {levels:,} different values, and each would be a "
+            "subgroup. Group them into a few levels ({most} at most) in a column of its own.",
         ),
         asset="cohort_covariates",
         passed="No covariate looks like an identifier.",
