@@ -21,7 +21,7 @@ TIME = (
     r"\b(days|weeks|months|years|yrs|pyrs|duration)\b",
 )
 EXPOSURE = (
-    r"expos|treat|\b(trt|tx|rx|arm|intervention)\b",
+    r"expos|treat|\b(trt|tx|rx|arm|intervention)\b|^trt ?(\d\d ?)?[pa]n?$|^actarm$",
     r"\b(group|grp|drug|cohort)\b|therap|statin|vaccin|hormon|surgery",
     r"smok|smk|chemo",
 )
@@ -46,6 +46,7 @@ PERSON = (
     r" ?(id|no|nr|num|number|key|code)?$|^(mrn|seqn|eid|pid|nhs (no|number))$",
     r"^id$",
 )
+ROW_KIND = r"^param(cd)?$|\b(endpoint|etype|a?visit|wave)\b"
 ROW_NUMBER = r"^(row ?(names?|id|no|number)?|unnamed 0|obs)$"
 DEATH = r"death|died|\bdead\b"
 _TREATS = r"(treat\w*|therap\w*|expos\w*|trt|tx|rx|drug|dose|vaccin\w*|transplant\w*|surgery|chemo\w*|statin)"

@@ -24,6 +24,7 @@ _TOO_CLOSE = 0.7  # a baseline variable all but never correlates this well with 
 @dataclass
 class Proposal:
     id: Facts | None = None
+    row_kind: Facts | None = None  # what tells one subject's rows apart, such as the endpoint
     exposure: Facts | None = None
     is_exposure_named: bool = False  # rather than just the first column with two values
     exposed: str | None = None
@@ -47,8 +48,9 @@ class Proposal:
 def propose(profile: Profile) -> Proposal:
     free, proposal = list(profile.columns), Proposal()
     proposal.id = _take(free, _ids(profile))
+    proposal.row_kind = _take(free, _row_kinds(profile, proposal.id, free))
     later = [c for c in free if not says(c, names.BASELINE)]
-    events = named((c for c in later if 2 <= len(c.levels) <= 4), names.EVENT)
+    events = named((c for c in later if 2 <= len(c.levels) <= (9 if says(c, "^cnsr$") else 4)), names.EVENT)
     spans = [
         c
         for c in later
@@ -99,6 +101,19 @@ def _ids(profile: Profile) -> list[Facts]:
     )
 
 
+def _row_kinds(profile: Profile, subject: Facts | None, free: list[Facts]) -> list[Facts]:
+    """Columns with a row per subject and level. By name, or because nearly everyone has every level."""
+    if not subject or subject.distinct + subject.missing >= profile.rows:
+        return []
+    kinds = [c for c in free if len(c.levels) > 1 and not says(c, *names.EXPOSURE, *names.EVENT[:1])]
+    whole = [c for c in kinds if profile.rows >= 0.9 * subject.distinct * len(c.levels)]
+    return [
+        c
+        for c in named(kinds, [names.ROW_KIND]) or whole
+        if profile.aggregate(f"count(distinct ({subject.value}, {c.value}))")[0] == profile.rows
+    ]
+
+
 def _starts(profile: Profile, days: list[Facts]) -> list[Facts]:
     """Everyone has a start, so a date that only the treated have is none, whatever its name."""
     days = [c for c in days if not says(c, *names.EVENT_DATE[:1])]
@@ -130,7 +145,7 @@ def _unit(time: Facts | None) -> str | None:
 
 
 def _is_time_of_events_only(profile: Profile, time: Facts, event: Facts | None) -> bool:
-    if not time.missing or says(time, r"last|follow|contact|cens"):
+    if not (time.missing or time.unreadable) or says(time, r"last|follow|contact|cens"):
         return False
     if event is None:
         return says(time, names.DEATH)
@@ -143,7 +158,7 @@ def _fills_in(profile: Profile, first: Facts, second: Facts) -> bool:
     if len({_unit(first), _unit(second)} - {None}) > 1:
         return False
     (filled,) = profile.aggregate(f"count({second.value}) filter ({first.value} is null)")
-    return bool(filled > 0.8 * first.missing)
+    return bool(filled > 0.8 * (first.missing + first.unreadable))
 
 
 def _is_exposure_date(profile: Profile, date: Facts, free: list[Facts]) -> bool:
@@ -171,6 +186,8 @@ def _event_values(event: Facts) -> list[str] | None:
         if says(event, r"cens|cnsr|alive"):
             return [levels[level] for level in levels if level in _NO]
         return [levels["y"]] if "y" in levels else None
+    if says(event, "^cnsr$") and "0" in levels:  # CDISC numbers the reasons for censoring from 1
+        return ["0"]
     return [level for level in event.levels if re.fullmatch(_MEANS_EVENT, level.lower())]
 
 
@@ -195,6 +212,12 @@ def _objection(profile: Profile, proposal: Proposal, column: Facts) -> str:
         return "follows the outcome so closely that it may be part of it"
     if _tracks(profile, column, *(c.column for c in proposal.cautions if c.column.kind == "date")):
         return "follows the treatment so closely that it may be part of it"
+    if (
+        proposal.is_exposure_named
+        and says(column, names.EXPOSURE[0])
+        and _tracks(profile, column, proposal.exposure)
+    ):
+        return "follows the exposure so closely that it may be another record of it"
     is_unique = column.is_whole and column.distinct == profile.rows > 100
     if (
         is_unique

@@ -82,6 +82,8 @@ def _found(profile: Profile, column: Facts) -> str:
         shown = f"{column.distinct:,} different values"
     elif column.kind == "date":
         shown = f"{column.low.year} to {column.high.year}"
+    elif column.is_whole and 1800 <= column.low <= column.high <= 2200:
+        shown = f"{column.low:.0f} to {column.high:.0f}"  # years, probably
     else:
         shown = f"{number(column.low)} to {number(column.high)}"
     if column.missing:
@@ -127,6 +129,15 @@ def _id(profile: Profile, proposal: Proposal) -> Iterator[str]:
         yield from _comment("No column looks like the subject's id, so rows are numbered.\nid:")
     elif proposal.id.distinct == profile.rows:
         yield _line("id:", proposal.id.name, "different in every row")
+    elif kind := proposal.row_kind:
+        yield _line("id:", proposal.id.name, f"{proposal.id.distinct:,} subjects")
+        yield from _comment(
+            f"CHECK THIS: a subject has a row for each {_printable(kind.name)}. A study needs one row per "
+            "subject, so say which."
+        )
+        yield "include:"
+        yield _line("  - column:", kind.name, _found(profile, kind))
+        yield _line("    values:", None, "fill in: the one value to keep")
     else:
         yield from _comment(
             f"CHECK THIS: the {profile.rows:,} rows have {proposal.id.distinct:,} different ids. A study "
@@ -174,7 +185,10 @@ def _timed_outcome(profile: Profile, proposal: Proposal) -> Iterator[str]:
     yield "outcome:"
     if proposal.time and proposal.other_time:
         both = f"{_scalar(proposal.time.name)}, {_scalar(proposal.other_time.name)}"
-        yield _line(f"  time: [{both}]", None, "the first that is not empty")
+        remark = "the first that is not empty"
+        if proposal.time.unreadable or proposal.other_time.unreadable:
+            remark += "; list the text in their other cells under `na_values`, beside `path`"
+        yield _line(f"  time: [{both}]", None, remark)
     else:
         yield _column(profile, "time", proposal.time, "the column with the follow-up time")
     yield _column(profile, "event", proposal.event, "the column that says whether it ended in the event")

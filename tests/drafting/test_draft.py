@@ -237,3 +237,29 @@ def test_with_no_outcome_found_no_covariate_is_active(tmp_path):
     text = draft(tmp_path, cohort(200).rename(columns={"months": "t1", "died": "d1"}))
     assert yaml.safe_load(text)["covariates"] is None
     assert "\n  # - age " in text
+
+
+def test_a_cdisc_table_gets_a_rule_for_its_endpoint_and_its_own_exposure_and_flag(tmp_path):
+    rows = cohort(200)
+    arm = np.where(rows.treated, "Drug", "Placebo")
+    one = pd.DataFrame({"USUBJID": rows.id, "PARAMCD": "OS", "AVAL": rows.months, "TRT01P": arm, "TRTA": arm})
+    one = one.assign(
+        CNSR=np.where(rows.died, 0, 1 + rows.index % 4), AGE=rows.age, DXYR=1980 + rows.index % 30
+    )
+    text = draft(tmp_path, pd.concat([one, one.assign(PARAMCD="PFS")]))
+    with pytest.raises(StudyError, match="include"):
+        completed(tmp_path, text)
+    study = completed(tmp_path, text.replace("    values: ", "    values: OS "))
+    assert [(rule.column, rule.values) for rule in study.include] == [("PARAMCD", ("OS",))]
+    assert (study.exposure.column, study.exposure.exposed) == ("TRT01P", ("Drug",))
+    assert (study.outcome.event_values, study.covariates) == (("0",), ("AGE", "DXYR"))
+    assert "1980 to 2009" in text
+
+
+def test_two_time_columns_are_paired_where_words_fill_their_gaps(tmp_path):
+    frame = cohort(200)
+    frame["days_to_last_followup"] = frame.months.astype(str).where(frame.died == 0, "[Not Available]")
+    frame["days_to_death"] = frame.pop("months").astype(str).where(frame.died == 1, "[Not Applicable]")
+    text = draft(tmp_path, frame)
+    assert completed(tmp_path, text).outcome.time_columns == ("days_to_death", "days_to_last_followup")
+    assert "under `na_values`" in text
