@@ -13,7 +13,7 @@ from rmst_assets.sources.landed import LandedTable
 from rmst_assets.study import ColumnUse, Study, column_uses
 from rmst_assets.study.columns import other_uses
 from rmst_assets.study.sections import DAYS_PER_UNIT, EVENT_WORDS, Events, Outcome, Rule
-from rmst_assets.wording import number, quoted
+from rmst_assets.wording import quoted
 
 # The settings tables, which dbt_project/models/staging/_sources.yml describes.
 _TABLES = {
@@ -319,7 +319,8 @@ def _failing(rule: Rule) -> str:
         if rule.prefixes:
             ways.append(f"does not start with {quoted(rule.prefixes, most=6, last='or')}")
         return f"{rule.column} {' and '.join(ways)}"
-    low, high = (number(b) if isinstance(b, float) else b for b in (rule.min, rule.max))
+    # As the study file has them: a bound may be a year or a code, and is never rounded.
+    low, high = (f"{b:.15g}" if isinstance(b, float) else b for b in (rule.min, rule.max))
     if low and high:
         return f"{rule.column} is not from {low} to {high}"
     return f"{rule.column} is not at least {low}" if low else f"{rule.column} is not at most {high}"
