@@ -7,6 +7,7 @@ from duckdb import DuckDBPyConnection
 
 from rmst_assets.cleaning.settings import Columns, Question, named_values, questions, unknown_markers
 from rmst_assets.quality.levels import COMMON, Levels
+from rmst_assets.sources.landed import BARE_YEAR, LandedTable
 from rmst_assets.store.warehouse import fetch_row
 from rmst_assets.study import Study
 from rmst_assets.wording import count, nearest, quoted
@@ -26,6 +27,10 @@ class Found:
 
 def found(kind: str, n: int = 1, /, **details: object) -> Found:
     return Found(kind, n, details)
+
+
+def rows_in(table: LandedTable, first_rows: list[int], n: int) -> str:
+    return table.where(first_rows) + (", and others" if n > len(first_rows) else "")
 
 
 def find_faults(study: Study, levels: Levels) -> list[Found]:
@@ -58,6 +63,11 @@ def in_rows(study: Study, levels: Levels, rows: Iterable[FaultRow]) -> Iterator[
     for kind, relation, alias, n, first_rows in rows:
         table, column = columns.tables[relation], columns.landed.get(alias)
         is_auto = column and columns.uses[alias].kind == "auto"
+        case: str | None = column and column.kind
+        if kind == "unreadable" and case == "date":
+            query = f"select 1 from raw.{relation} where row_number in ? and starts_with({alias}, ?) limit 1"
+            if connection.execute(query, [first_rows, BARE_YEAR]).fetchall():
+                case = "year"
         yield found(
             "table_joins_nobody" if kind == "not_a_subject" and n == table.rows else kind,
             n,
@@ -65,10 +75,10 @@ def in_rows(study: Study, levels: Levels, rows: Iterable[FaultRow]) -> Iterator[
             location=table.location,
             id=study.id,
             column=column and column.name,
-            case=column and column.kind,
+            case=case,
             start=study.outcome.start,
             study_end=study.outcome.study_end,
-            where=table.where(sorted(first_rows)) + (", and others" if n > 5 else ""),
+            where=rows_in(table, first_rows, n),
             rows=count(n, "row"),
             subjects=count(n, "subject"),
             events=count(n, "event"),
@@ -118,7 +128,14 @@ def in_meanings(levels: Levels, question: Question) -> Iterator[Found]:
             yield found("same_number", column=use.name, other=other, named=named)
     # With `event_values`, all else is censored: another spelling of the event too, and "unknown".
     for use in columns.of("event") if question.outcome.event_values else ():
-        if len(censored := levels.of(use.alias, "censored")) > 1:
+        censored = levels.of(use.alias, "censored")
+        # In CDISC's CNSR, 0 is the event and each other number is a reason for censoring.
+        is_cdisc = columns.landed[use.alias].name.upper() == "CNSR" and question.outcome.event_values == (
+            "0",
+        )
+        if len(censored) > 1 and not (
+            is_cdisc and all(level.removesuffix(".0").isdigit() for level, _ in censored)
+        ):
             values, rare = levels.in_words(use.alias, censored), levels.where_rare(use.alias, censored)
             yield found("several_censored_values", column=use.name, values=values, where_rare=rare)
 

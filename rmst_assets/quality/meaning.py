@@ -15,6 +15,8 @@ from rmst_assets.cleaning.settings import Columns, Question, named_values, quest
 from rmst_assets.quality.deaths import censored_deaths
 from rmst_assets.quality.faults import Found, found
 from rmst_assets.quality.levels import Levels
+from rmst_assets.quality.split_times import mistimed_events
+from rmst_assets.quality.stand_ins import day_zeros, far_ends
 from rmst_assets.store.warehouse import fetch_row
 from rmst_assets.study import Study
 from rmst_assets.wording import count, listed, quoted, slug
@@ -38,9 +40,12 @@ def find_signs(study: Study, levels: Levels, *, is_readable: bool) -> list[Found
     question = questions(study, columns)[0]
     signs = [*inverted_flag(study), *coarse_dates(columns), *child_codes(study, levels, question)]
     signs += censored_deaths(study, levels, question)
+    if study.outcome.start:
+        signs += [*day_zeros(connection, columns), *far_ends(connection, columns)]
     # An unreadable cell would also look like a missing one.
     if is_readable:
         signs += missing_with_the_event(connection, study)
+        signs += mistimed_events(connection, columns)
         signs += heap_at_the_start(connection, study)
         signs += coded_categories(connection, study, columns)
     return signs

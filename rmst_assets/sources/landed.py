@@ -9,6 +9,7 @@ from rmst_assets.wording import listed
 
 Kind = Literal["number", "date", "text"]
 Precision = Literal["day", "week", "month", "quarter", "half-year", "year"]
+BARE_YEAR = "the year "  # starts a landed cell in which a spreadsheet took a year for a count of days
 
 
 @dataclass(frozen=True)

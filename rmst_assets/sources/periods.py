@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from rmst_assets.errors import SourceError
 from rmst_assets.sources import sql
-from rmst_assets.sources.landed import LandedColumn, Precision
+from rmst_assets.sources.landed import BARE_YEAR, LandedColumn, Precision
 from rmst_assets.sources.table import Table
 
 # Day 0 of each program's count. Excel's is right from March 1900, after its leap day that never was.
@@ -111,7 +111,7 @@ def refuse_undeclared(table: Table, column: LandedColumn) -> None:
             )
 
 
-def spoil_bare_years(table: Table, column: LandedColumn, prefix: str = "the year ") -> None:
+def spoil_bare_years(table: Table, column: LandedColumn, prefix: str = BARE_YEAR) -> None:
     """A spreadsheet takes 2012, typed into a date cell, for its day 2012: 4 July 1905. Put the year back, as
     a cell that no format reads. Someone may be born on that day, but then others are in the years around.
     """

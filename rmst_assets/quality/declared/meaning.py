@@ -55,6 +55,17 @@ MEANING = (
         "OTHER_COLUMN]` under `outcome`.",
     ),
     _sign(
+        "event_times_used",
+        "With several time columns, each event has its own time.",
+        "No event takes its time from a column meant for the censored.",
+        "mistimed_event",
+        "The time of an event seems to be in {columns}, but another column gives it for {events}: {where}.",
+        overruled="The first column that is not empty counts, so these are dated wrongly. Under "
+        "`outcome.time`, list the event's own column first.",
+        untimed="Their own time is empty, and an earlier contact in its place makes survival look shorter. "
+        "Complete the times, or add `acknowledge: [event_times_used]`.",
+    ),
+    _sign(
         "no_heap_at_start",
         "Events do not heap at time 0.",
         "There is no heap of events at time 0.",

@@ -99,6 +99,8 @@ READING = (
                 "hold under the source's `na_values` if it means missing.{if_auto}",
                 "date": "a date between 1800 and 2200 in {rows}: {where}. Correct the cells, set the "
                 "source's `date_format`, or list what they hold under its `na_values` if it means missing.",
+                "year": "a whole date in {rows}: {where}. A year typed alone into a spreadsheet's date cell "
+                "is taken for a count of days, and shows as a day in 1905 or 1909. Type the whole dates.",
             },
         ),
         blocker(
@@ -158,6 +160,13 @@ READING = (
             "Column '{column}' is after `study_end` in {rows}: {where}. Correct the dates, or leave late "
             "entrants out with an `include` rule that has `max: {study_end}`.",
         ),
+        blocker(
+            "far_end",
+            "No follow-up ends on a stand-in date far in the future.",
+            "Follow-up ends on one date in the future, over ten years after any other, for {subjects}: "
+            '{where}. It seems to stand for "not yet". List it under the source\'s `na_values`, and give the '
+            "last day with data as `outcome.study_end`.",
+        ),
         warning(
             "event_after_last_seen",
             "No event is after the subject was last seen.",
@@ -200,6 +209,12 @@ READING = (
             "No start or event is dated to a spreadsheet's or database's day zero.",
             "Column '{column}' holds a date at the very start of 1900 in {rows}: {where}. Some programs "
             "write that for an empty date. Empty the cells, or list the date under the source's `na_values`.",
+        ),
+        blocker(
+            "day_zero",
+            "No start, event or treatment is heaped on the day from which a program counts.",
+            "Column '{column}' is {day} in {rows}: {where}. Some programs write that for an empty date, and "
+            "few other dates are near it. Empty the cells, or list the date under the source's `na_values`.",
         ),
         warning(
             "untyped_event",
