@@ -73,9 +73,12 @@ def remarks(study: Study, result: Refresh, limit: int) -> Iterator[tuple[str, st
 
 
 def methods(study: Study, result: Refresh) -> Iterator[str]:
+    test = (
+        "Hotelling's test, allowing for shared clusters" if study.cluster else "the inverse-variance χ² test"
+    )
     yield (
-        "Each subgroup was estimated from its own pairs, and equal RMST differences were tested by the "
-        "inverse-variance χ² test. The intervals and tests were not adjusted for their number."
+        "Each subgroup was estimated from its own pairs, and equal RMST differences were tested by "
+        f"{test}. The intervals and tests were not adjusted for their number."
     )
 
 

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 _MOST_TO_SEND = 2_000_000
 _FEW_CLUSTERS, _FEW_IN_AN_ARM = 20, 8
 CHECKS: "Checks[Design]" = Checks()
+# A level of a subgroup gets this one alone.
+CLUSTER_CHECKS: "Checks[Design]" = Checks()
+_CLUSTERS = "There are enough clusters for a steady interval."
 
 
 @CHECKS.add("There are enough unexposed subjects for the design.", blocks=True)
@@ -58,7 +61,8 @@ def ties_reproducible(design: "Design") -> Said:
     )
 
 
-@CHECKS.add("There are enough clusters for a steady interval.")
+@CHECKS.add(_CLUSTERS)
+@CLUSTER_CHECKS.add(_CLUSTERS)
 def enough_clusters(design: "Design") -> Said:
     if not (column := design.population.cluster):
         return True, "The study names no `cluster`."

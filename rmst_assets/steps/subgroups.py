@@ -13,7 +13,7 @@ from rmst_assets.steps.declaration import Asset, Findings, Metadata, Step, Table
 from rmst_assets.wording import listed, uncounted
 
 if TYPE_CHECKING:
-    from rmst_assets.analysis import Design, FollowUp
+    from rmst_assets.analysis import Design, Estimates, FollowUp
     from rmst_assets.steps.context import Context
 
 _FEWEST_SETS, _MOST_SAID = 10, 4
@@ -41,13 +41,14 @@ def _work(context: "Context") -> Findings:
     found, tables, metadata = dict[str, Subgroups](), [], Metadata()
     unbalanced, unsound = list[str](), list[str]()
     for name in study.subgroups:
-        column, levels = columns[name.casefold()], {}
+        column, levels, estimated = columns[name.casefold()], {}, []
         for code, level in (*enumerate(column.levels or ()), (-1, MISSING)):
             if not len(rows := np.flatnonzero(column.values == code)):
                 continue
             design, where = with_its_pairs(whole, matching, rows), f"Where '{name}' is '{level}':"
-            answer, of_design, of_estimate = _answer(context, design, take(follow_up, rows))
+            answer, of_design, of_estimate, own = _answer(context, design, take(follow_up, rows))
             levels[level] = answer
+            estimated += [own] if own else []
             unbalanced += [f"{where} {check.message}" for check in answering.warnings(study, of_design)]
             faults = [check for check in of_estimate if check.blocks] or answering.warnings(
                 study, of_estimate
@@ -62,7 +63,7 @@ def _work(context: "Context") -> Findings:
                 tables.append(
                     pa.table({**place, **dict(zip(table.column_names, table.columns, strict=True))})
                 )
-        found[name] = Subgroups(p_value=_p_value(levels), levels=levels)
+        found[name] = Subgroups(p_value=_p_value(estimated), levels=levels)
         metadata[f"p_value_{name}"] = found[name].p_value
     if unbalanced := _first(unbalanced):
         unbalanced.append(
@@ -89,9 +90,10 @@ def _work(context: "Context") -> Findings:
 
 def _answer(
     context: "Context", design: "Design | None", follow_up: "FollowUp"
-) -> tuple[Answer, list[Check], list[Check]]:
-    """A level's answer, the checks on its design, and those on its estimate."""
+) -> tuple[Answer, list[Check], list[Check], "Estimates | None"]:
+    """A level's answer, the checks on its design, those on its estimate, and its estimates."""
     from rmst_assets.steps.covariate_balance import CHECKS
+    from rmst_assets.steps.matched_pairs import CLUSTER_CHECKS
 
     study, fewest = context.study, max(_FEWEST_SETS, context.study.report.min_cell_count)
     matching = design.pairing.section if design else None
@@ -100,24 +102,31 @@ def _answer(
             f"Fewer than {fewest} exposed subjects are matched, so there is no estimate. Merge rare levels."
         )
         few = [Check("enough_controls", False, "error", message)]
-        return Answer(matching=matching, **answering.verdicts(study, few)), [], few
+        return Answer(matching=matching, **answering.verdicts(study, few)), [], few, None
+    clusters = CLUSTER_CHECKS.run(design) if study.cluster else []
+    clusters = [replace(check, message=uncounted(check.message)) for check in clusters]
+    if any(check.blocks for check in clusters):
+        return Answer(matching=matching, **answering.verdicts(study, clusters)), [], clusters, None
     # The gate has passed for the study, so here it only warns.
     of_design = [replace(check, severity="warn") for check in CHECKS.run(design)]
     of_design = [replace(check, message=uncounted(check.message)) for check in of_design]
     of_estimate, estimates = answering.estimated(design, follow_up)
+    of_estimate += clusters
     answer = Answer(
         matching=matching,
         balance=design.balancing.section,
         **(answering.figures(estimates) if estimates else {}),
         **answering.verdicts(study, of_design + of_estimate),
     )
-    return answer, of_design, of_estimate
+    return answer, of_design, of_estimate, estimates
 
 
-def _p_value(levels: dict[str, Answer]) -> float:
-    from rmst_assets.stats.multiplicity import equal_effects
+def _p_value(levels: list["Estimates"]) -> float:
+    from rmst_assets.stats.multiplicity import equal_effects, equal_effects_in_clusters
 
-    estimates = [answer.estimate for answer in levels.values() if answer.estimate]
+    if any(level.study.cluster for level in levels):
+        return equal_effects_in_clusters([level.sample for level in levels])
+    estimates = [level.matched for level in levels]
     return equal_effects([each.difference for each in estimates], [each.se for each in estimates])
 
 

@@ -8,6 +8,7 @@ from rmst_assets.stats import NotEstimableError
 from rmst_assets.stats.comparators import independent_rmst, rmst_regression
 from rmst_assets.stats.cox import weighted_cox
 from rmst_assets.stats.model_matrix import ModelMatrix
+from rmst_assets.stats.multiplicity import equal_effects_in_clusters
 from rmst_assets.stats.rmst import MatchedSample
 
 
@@ -64,3 +65,19 @@ def test_the_comparators_sum_their_errors_by_cluster():
     # Copies of a subject, in that subject's cluster, add no information.
     copies = rng.permutation(np.tile(np.arange(300), 3))
     assert errors(copies, copies) == pytest.approx(errors(slice(None), None), rel=0.03)
+
+
+def test_levels_that_share_their_clusters_are_compared_at_the_right_level():
+    rng = np.random.default_rng(0)
+
+    def level(risk):
+        clusters = np.append(rng.integers(0, 15, 300), rng.integers(15, 30, 300))
+        time, event = rng.exponential(5 / risk[clusters]), np.ones(300, dtype=bool)
+        return MatchedSample(time[:300], event, time[300:], event, 4, clusters=clusters)
+
+    draws = [[level(risk) for _ in range(3)] for risk in rng.lognormal(0, 0.7, (300, 30))]
+    p_values = np.array([equal_effects_in_clusters(levels) for levels in draws])
+    # Taken as independent, these levels would all but never give a small p-value.
+    assert 0.02 < np.mean(p_values < 0.05) < 0.1
+    assert 0.42 < np.mean(p_values < 0.5) < 0.6
+    assert np.isnan(equal_effects_in_clusters(draws[0][:1]))
