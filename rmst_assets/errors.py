@@ -25,3 +25,9 @@ class DesignError(RmstError):
 
 class LockError(DesignError):
     """The study's lock is damaged, or no longer fits the study or its cohort."""
+
+
+class SourceUnavailableError(SourceError):
+    """A source is busy or out of reach for now. That says nothing of its data, so no result records it."""
+
+    exit_status = 3

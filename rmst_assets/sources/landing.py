@@ -9,7 +9,7 @@ from typing import Any
 
 import duckdb
 
-from rmst_assets.errors import SourceError
+from rmst_assets.errors import SourceError, SourceUnavailableError
 from rmst_assets.sources import files, formats, names, sql
 from rmst_assets.sources.landed import LandedTable
 from rmst_assets.sources.part import Part
@@ -82,10 +82,7 @@ def _open(study: Study, scratch: Path) -> dict[str, tuple[list[Part], str]]:
     copies = {name: files.snapshot(found[name], scratch / f"table{n}") for n, name in enumerate(found)}
     for name in found:
         if files.state(files_of(study, study.data[name])) != before[name]:
-            raise SourceError(
-                f"{study.data[name].path} changed while it was being read. "
-                "Run again when the extract is complete."
-            )
+            raise SourceUnavailableError(f"{study.data[name].path} changed while it was being read.")
     uses = chain(column_uses(study), *other_uses(study).values())
     written = [use.name for use in uses] + ([study.id] if study.id else [])
     wanted = frozenset(

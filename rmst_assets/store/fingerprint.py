@@ -8,12 +8,12 @@ from typing import Any
 
 from rmst_assets import sources
 from rmst_assets.bundled import DBT_PROJECT, EXPECTATIONS, PACKAGE
-from rmst_assets.errors import SourceError
+from rmst_assets.errors import SourceError, SourceUnavailableError
 from rmst_assets.study import Study
 from rmst_assets.study.lock import read_lock
 from rmst_assets.study.suites import read_suites
 
-UNREAD = "unread-"  # starts the fingerprint of sources that are absent, locked or out of reach
+UNREAD = "unread-"  # starts the fingerprint of sources that are absent or cannot be read
 PACKAGES = (
     "rmst-assets",
     "dagster",
@@ -59,9 +59,11 @@ def combine(study: Study, digests: dict[str, str], suites: dict[str, str], lock:
     return hashed(study.digest, digests, suites, lock, code_version())
 
 
-def current(study: Study) -> str:
-    """The fingerprint that a refresh started now would have."""
+def current(study: Study, marks: dict[str, str] | None = None) -> str:
+    """The fingerprint that a refresh started now would have. Fresh `marks` spare hashing a database again."""
     try:
-        return combine(study, sources.digests(study), read_suites(study), read_lock(study))
+        return combine(study, sources.digests(study, marks), read_suites(study), read_lock(study))
+    except SourceUnavailableError:
+        raise
     except SourceError:
-        return UNREAD + combine(study, sources.marks(study), read_suites(study), read_lock(study))
+        return UNREAD + combine(study, marks or sources.marks(study), read_suites(study), read_lock(study))

@@ -8,7 +8,9 @@ import psycopg
 import pytest
 
 from rmst_assets import SourceError
-from rmst_assets.sources import databases, digests, marks
+from rmst_assets.errors import SourceUnavailableError
+from rmst_assets.sources import databases, digests, marks, postgres
+from rmst_assets.sources.watching import TOO_SLOW
 from tests import services
 from tests.sources import forms
 from tests.sources.reading import read, study_of
@@ -89,13 +91,146 @@ def test_tables_of_one_database_are_read_in_one_snapshot(tmp_path, address):
     with psycopg.connect(address, autocommit=True) as writer:
         writer.execute(f"{CREATE.format('a', ROWS[0])}; {CREATE.format('b', ROWS[0])}")
         study = study_of(tmp_path, {name: {"url_env": "REGISTRY", "table": name} for name in "ab"})
-        tables = databases._each(study, ["a", "b"])
-        _, database, first = next(tables)
-        before = database.summary(first)
-        writer.execute(f"insert into b values {ROWS[1]}")
-        _, database, second = next(tables)
-        assert database.summary(second) == before
-        tables.close()
+
+        def read_then_write(name, database, relation):
+            summary = database.summary(relation)
+            writer.execute(f"insert into b values {ROWS[1]}")
+            return summary
+
+        found = databases._each(study, ["a", "b"], read_then_write)
+        assert found["a"] == found["b"]
+
+
+@pytest.fixture
+def reader(address, monkeypatch):
+    """The study now connects as a role with no grants."""
+    with psycopg.connect(address, autocommit=True) as owner:
+        owner.execute("drop role if exists reader; create role reader login password 'open'")
+        owner.execute("grant usage on schema public to reader")
+        monkeypatch.setenv(
+            "REGISTRY", psycopg.conninfo.make_conninfo(address, user="reader", password="open")
+        )
+        yield owner
+
+
+PARTITIONED = """
+    create table a as select 1 as id;
+    create table b (id int, arm int, note text) partition by list (arm);
+    create table b0 partition of b for values in (0); create table b1 partition of b for values in (1);
+    insert into b select n, n % 2 from generate_series(1, 10) as n;
+    create view b_view as select id, arm from b
+"""
+RELOAD = "truncate b1; insert into b1 select n, 1 from generate_series(1, 9, 2) as n"
+
+
+@pytest.mark.parametrize(("table", "columns"), [("b", ""), ("b_view", ""), ("b", "(id, arm)")])
+def test_a_reload_must_wait_until_every_table_has_been_read(tmp_path, reader, table, columns):
+    reader.execute(f"{PARTITIONED}; grant select on a to reader; grant select {columns} on {table} to reader")
+    study = study_of(tmp_path, {name: {"url_env": "REGISTRY", "table": name} for name in ("a", table)})
+
+    def reload_then_read(name, database, relation):
+        with pytest.raises(psycopg.errors.LockNotAvailable):
+            reader.execute(f"set lock_timeout = '50ms'; {RELOAD}")
+        return database.summary(relation)[1][0]
+
+    assert databases._each(study, ["a", table], reload_then_read) == {"a": 1, table: 10}
+
+
+@pytest.mark.parametrize(
+    "reload", [RELOAD, "drop table b1; create table b1 partition of b for values in (1)"]
+)
+def test_a_reload_just_before_a_late_lock_is_noticed(tmp_path, reader, monkeypatch, reload):
+    reader.execute(f"{PARTITIONED}; grant select on a to reader; grant select (id, arm) on b to reader")
+    find_columns = postgres._Postgres._find_columns
+
+    def then_reload(database, relation):
+        find_columns(database, relation)
+        if relation.endswith('"a"'):
+            reader.execute(reload)
+
+    monkeypatch.setattr(postgres._Postgres, "_find_columns", then_reload)
+    with pytest.raises(SourceUnavailableError, match="reloaded while it was being read"):
+        digests(study_of(tmp_path, {name: {"url_env": "REGISTRY", "table": name} for name in "ab"}))
+
+
+def test_grants_on_the_studys_columns_are_enough(tmp_path, reader):
+    reader.execute(CREATE.format("cohort", ", ".join(ROWS)) + "; alter table cohort add name text")
+    reader.execute("create materialized view kept as table cohort; grant select on kept to reader")
+    study = study_of(tmp_path, {"url_env": "REGISTRY", "table": "cohort"})
+    with pytest.raises(SourceError, match="insufficient privilege"):
+        read(study)
+    reader.execute("grant select (id, arm, t, dead) on cohort to reader")
+    with pytest.raises(SourceError, match="'x', which is not in the granted columns of table cohort"):
+        read(study)
+    reader.execute("grant select (x) on cohort to reader")
+    landed = read(study)
+    assert (landed["x"], landed.table.digest) == ([1.5, 10], digests(study)["subjects"])
+    assert read(study_of(tmp_path, {"url_env": "REGISTRY", "table": "kept"}))["x"] == [1.5, 10]
+
+
+def test_a_lock_a_dropped_connection_and_a_connection_limit_are_no_verdict(tmp_path, reader):
+    reader.execute(CREATE.format("cohort", ROWS[0]) + "; grant select on cohort to reader")
+    study = study_of(tmp_path, {"url_env": "REGISTRY", "table": "cohort"})
+    with reader.transaction(), pytest.raises(SourceUnavailableError, match="another session has it locked"):
+        reader.execute("lock table cohort")
+        marks(study)
+
+    def drop_then_read(name, database, relation):
+        reader.execute("select pg_terminate_backend(%s, 60000)", [database.connection.info.backend_pid])
+        return database.summary(relation)
+
+    with pytest.raises(SourceUnavailableError, match="the connection was dropped"):
+        databases._each(study, ["subjects"], drop_then_read)
+    reader.execute("alter role reader connection limit 0")
+    with pytest.raises(SourceUnavailableError, match="limit on connections"):
+        marks(study)
+
+
+def test_a_view_is_run_once_to_land_it_and_given_up_when_a_look_has_no_time_left(tmp_path, address):
+    with psycopg.connect(address, autocommit=True) as owner:
+        owner.execute(CREATE.format("cohort", ROWS[0]))
+        owner.execute("create view chance as select id, arm, t, dead, random() as x from cohort")
+        owner.execute("create view slow as select cohort.* from cohort, pg_sleep(600)")
+        study = study_of(tmp_path, {"url_env": "REGISTRY", "table": "chance"})
+        landed = read(study)
+        owner.execute(
+            "create table kept as select id, arm, t, dead, %s::float8 as x from cohort", landed["x"]
+        )
+    assert digests(study_of(tmp_path, {"url_env": "REGISTRY", "table": "kept"})) == {
+        "subjects": landed.table.digest
+    }
+    slow = study_of(tmp_path, {"url_env": "REGISTRY", "table": "slow"})
+    assert marks(slow, seconds=0.3) == {"subjects": TOO_SLOW}
+
+
+@pytest.mark.parametrize(
+    "scan",
+    ["read_parquet('{}/*.parquet')", "'{}/a.parquet'", "'a.parquet'", "read_parquet('{}/a' || '.parquet')"],
+)
+def test_a_duckdb_view_over_files_changes_with_them(tmp_path, scan):
+    def write(rows):
+        duckdb.execute(f"copy (from (values {rows}) as rows(id, arm, t, dead, x)) to '{tmp_path}/a.parquet'")
+
+    write(ROWS[0])
+    with duckdb.connect(tmp_path / "registry.duckdb", config={"file_search_path": str(tmp_path)}) as owner:
+        owner.execute(
+            f"create view staged as from {scan.format(tmp_path)}; create view cohort as from staged"
+        )
+    study = study_of(tmp_path, {"duckdb": "registry.duckdb", "table": "cohort"})
+    before = marks(study)
+    assert marks(study) == before != {"subjects": "absent"}
+    write(", ".join(ROWS))
+    assert marks(study) != before
+    assert digests(study, marks(study)) == {"subjects": read(study).table.digest}
+
+
+def test_a_duckdb_source_is_read_within_the_memory_limit(tmp_path, monkeypatch):
+    with duckdb.connect(tmp_path / "registry.duckdb") as owner:
+        owner.execute(
+            "create view cohort as select 1 id, 1 arm, 5 t, 0 dead, current_setting('memory_limit') x"
+        )
+    monkeypatch.setenv("RMST_DUCKDB_MEMORY", "300MiB")
+    assert read(study_of(tmp_path, {"duckdb": "registry.duckdb", "table": "cohort"}))["x"] == ["300.0 MiB"]
 
 
 def test_a_moment_in_postgresql_has_the_date_of_the_sessions_zone(tmp_path, address, monkeypatch):
@@ -113,6 +248,7 @@ def test_a_moment_in_postgresql_has_the_date_of_the_sessions_zone(tmp_path, addr
         (lambda address: address.replace("postgres:", "postgres:SECRET"), "password was refused"),
         (lambda address: address + "SECRET", "no database of that name"),
         (lambda address: address + "?SECRET", "not a PostgreSQL address"),
+        (lambda address: address + "?sslmode=require", "TLS could not be set up"),
         (lambda address: "", "REGISTRY, which `url_env` names, is not set"),
     ],
 )
@@ -135,15 +271,14 @@ def test_without_the_driver_the_error_says_what_to_install(tmp_path, monkeypatch
         digests(study_of(tmp_path, {"url_env": "REGISTRY", "table": "cohort"}))
 
 
-def test_a_duckdb_file_that_is_absent_or_held_is_refused(tmp_path, monkeypatch):
+def test_a_duckdb_file_that_is_absent_or_held_is_refused(tmp_path):
     study = study_of(tmp_path, {"duckdb": "registry.duckdb", "table": "cohort"})
     with pytest.raises(SourceError, match="no DuckDB file"):
         digests(study)
-    monkeypatch.setattr(databases, "_LOCK_WAIT_SECONDS", 0)
     script = "import duckdb; held = duckdb.connect('registry.duckdb'); print(flush=True); input()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, **pipes) as holder:
         holder.stdout.readline()
-        with pytest.raises(SourceError, match="Another program"):
+        with pytest.raises(SourceUnavailableError, match="Another program"):
             digests(study)
         holder.communicate(b"\n")
