@@ -1,10 +1,10 @@
-# dbt runs in the study's folder, so this file is the same for every study.
+# A refresh and `rmst dbt` set RMST_WAREHOUSE. Plain dbt in this folder works on the demo that `make demo` writes.
 rmst_assets:
   target: study
   outputs:
     study:
       type: duckdb
-      path: warehouse.duckdb
+      path: "{{ env_var('RMST_WAREHOUSE', '../demo/results/synthetic_aric/warehouse.duckdb') }}"
       threads: 1
       config_options:
         autoinstall_known_extensions: false

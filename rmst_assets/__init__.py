@@ -4,9 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rmst_assets.api import check, history, run
+    from rmst_assets.api import check, history, latest, run
     from rmst_assets.assets.component import RmstStudyComponent
     from rmst_assets.assets.definitions import build_definitions
+    from rmst_assets.assets.published import PublishedStudy
     from rmst_assets.assets.simulation import simulation_job
     from rmst_assets.errors import RmstError, SourceError, StudyError
     from rmst_assets.result import Result
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `rmst --help` and `rmst_assets.stats` do not pay for Dagster.
 _HOMES = {
+    "PublishedStudy": "assets.published",
     "Result": "result",
     "RmstError": "errors",
     "RmstStudyComponent": "assets.component",
@@ -23,11 +25,13 @@ _HOMES = {
     "build_definitions": "assets.definitions",
     "check": "api",
     "history": "api",
+    "latest": "api",
     "run": "api",
     "simulation_job": "assets.simulation",
 }
 
 __all__ = [
+    "PublishedStudy",
     "Result",
     "RmstError",
     "RmstStudyComponent",
@@ -37,6 +41,7 @@ __all__ = [
     "build_definitions",
     "check",
     "history",
+    "latest",
     "run",
     "simulation_job",
 ]

@@ -42,6 +42,11 @@ def history(study: StudyOrFile, *, output: Folder = None) -> list[Result]:
     return [Result(stored.read_json(each)) for each in stored.folders(Layout.of(Study._given(study, output)))]
 
 
+def latest(study: StudyOrFile, *, output: Folder = None) -> Result:
+    """The newest published result. Raises `RmstError` where there is none."""
+    return Result(stored.read_json(stored.newest_published(Layout.of(Study._given(study, output)))))
+
+
 def refresh(
     study: Study,
     *,

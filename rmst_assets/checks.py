@@ -1,7 +1,7 @@
 """How a check is declared, and its verdict as the result, the terminal, the report and Dagster show it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, Literal, TypeVar
 
 from rmst_assets.errors import DesignError
@@ -24,6 +24,8 @@ class Check:
     """What was held against the limit, for plotting over time."""
     acknowledged: bool = False
     """Whether this is a warning that the study file names under `acknowledge`."""
+    parts: dict[str, bool] = field(default_factory=dict)
+    """Whether each test passed, for a check that is the sum of several."""
 
     @property
     def blocks(self) -> bool:

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 import dagster as dg
 
 from rmst_assets.assets.graph import prefix
+from rmst_assets.assets.loading import ResultLoader
 from rmst_assets.assets.ops import step_assets
-from rmst_assets.assets.sensor import refresh_sensor
+from rmst_assets.assets.sensor import refresh_schedule, refresh_sensor
 from rmst_assets.errors import StudyError
 from rmst_assets.refresh.acknowledging import require_known_checks
 from rmst_assets.steps import Plan
@@ -17,7 +18,7 @@ from rmst_assets.study.model import Study, StudyOrFile
 def build_definitions(*studies: StudyOrFile | Iterable[StudyOrFile]) -> dg.Definitions:
     """The assets, checks, job, sensor and schedule of each study.
 
-    They need no resource and set no executor, so `Definitions.merge` adds them to any project.
+    They need no resource of yours and set no executor, so `Definitions.merge` adds them to any project.
     """
     by_name: dict[str, Study] = {}
     for given in studies:
@@ -38,23 +39,16 @@ def job_name(study: Study) -> str:
 
 def _definitions(study: Study) -> dg.Definitions:
     plan = Plan(study)
-    assets = [step_assets(study, plan, step) for step in plan.steps]
+    loader = dg.IOManagerDefinition.hardcoded_io_manager(ResultLoader(study), "Loads the published result.")
+    assets = [step_assets(study, plan, step, loader) for step in plan.steps]
     job = dg.define_asset_job(
         job_name(study),
         selection=assets,
         description="One whole refresh, from the sources to a published result.",
     )
-    schedules = []
-    if study.schedule:
-        schedules.append(
-            dg.ScheduleDefinition(
-                name=f"{prefix(study)}_schedule",
-                job=job,
-                cron_schedule=study.schedule,
-                execution_timezone=study.timezone,
-                default_status=dg.DefaultScheduleStatus.RUNNING,
-            )
-        )
     return dg.Definitions(
-        assets=assets, jobs=[job], sensors=[refresh_sensor(study, job)], schedules=schedules
+        assets=assets,
+        jobs=[job],
+        sensors=[refresh_sensor(study, job, [min(step.keys) for step in assets])],
+        schedules=[refresh_schedule(study, job)] if study.schedule else [],
     )

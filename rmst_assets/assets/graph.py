@@ -5,13 +5,21 @@ from datetime import timedelta
 
 import dagster as dg
 
+from rmst_assets.checks import CheckSpec
 from rmst_assets.steps import Plan, sources
+from rmst_assets.steps.declaration import Asset
 from rmst_assets.study import Study
+
+UPSTREAM_KNOWN = CheckSpec("upstream_known", "Dagster knows every asset that a source names.", blocks=False)
 
 
 def prefix(study: Study) -> str:
     """The study's name as Dagster allows it in the names of jobs, steps and groups."""
     return study.name.replace("-", "_")
+
+
+def loader_key(study: Study) -> str:
+    return f"rmst_{prefix(study)}"
 
 
 def key(study: Study, name: str) -> dg.AssetKey:
@@ -38,21 +46,29 @@ def asset_specs(study: Study, plan: Plan, step: str) -> list[dg.AssetSpec]:
             key(study, asset.name),
             deps=[key(study, name) for name in asset.inputs]
             + [dg.AssetKey.from_user_string(name) for name in asset.host_inputs],
-            description=asset.description,
+            description=_description(asset),
             kinds=set(asset.kinds),
             group_name=f"{prefix(study)}_{plan.steps[step].group}",
             code_version=version,
             freshness_policy=_freshness(study) if step == plan.last else None,
             skippable=True,  # A step that blocks may build nothing.
-        )
+        ).with_io_manager_key(loader_key(study))
         for asset in plan.assets[step]
     ]
+
+
+def _description(asset: Asset) -> str:
+    if not asset.sql_file:
+        return asset.description
+    return f"{asset.description}\n\n#### SQL\n```sql\n{asset.sql_file.read_text('utf-8')}```"
 
 
 def check_specs(study: Study, plan: Plan, step: str) -> list[dg.AssetCheckSpec]:
     """A check that names no asset sits on the one of the step's name, or else on the step's first."""
     usual = step if step in plan.asset_names else plan.assets[step][0].name
-    own = [replace(spec, asset=asset.name) for asset in plan.assets[step] for spec in asset.checks]
+    assets, specs = plan.assets[step], list(plan.steps[step].checks)
+    specs += [replace(spec, asset=asset.name) for asset in assets for spec in asset.checks]
+    specs += [replace(UPSTREAM_KNOWN, asset=asset.name) for asset in assets if asset.host_inputs][:1]
     return [
         dg.AssetCheckSpec(
             spec.name,
@@ -60,7 +76,7 @@ def check_specs(study: Study, plan: Plan, step: str) -> list[dg.AssetCheckSpec]:
             description=spec.description,
             blocking=spec.blocks,
         )
-        for spec in (*plan.steps[step].checks, *own)
+        for spec in specs
     ]
 
 

@@ -12,7 +12,7 @@ import dagster as dg
 from rmst_assets.assets import graph, ops
 from rmst_assets.assets.definitions import build_definitions, job_name
 from rmst_assets.assets.home import dagster_home, event_log_kept_open
-from rmst_assets.assets.sensor import UNFINISHED
+from rmst_assets.assets.upstream import UNFINISHED
 from rmst_assets.errors import RmstError
 from rmst_assets.result.refresh import Refresh
 from rmst_assets.steps import Plan
@@ -20,8 +20,6 @@ from rmst_assets.store import fingerprint
 from rmst_assets.store.disk import disk_full, is_full
 from rmst_assets.store.layout import Layout
 from rmst_assets.study import Study
-
-_COMMAND = "rmst/command_line"
 
 
 def launch(
@@ -31,7 +29,7 @@ def launch(
     layout = Layout.of(study)
     log = layout.logs / "dagster.log"
     flags = {ops.FORCE: force, ops.ACCEPT_DRIFT: accept_drift, ops.CHECK_ONLY: check_only}
-    mine = {_COMMAND: fingerprint.hashed(str(layout.root))[:12]}
+    mine = {ops.COMMAND_LINE: fingerprint.hashed(str(layout.root))[:12]}
     ends: list[Refresh | RmstError] = []
     with (
         dg.DagsterInstance.from_config(str(dagster_home(study.output_folder))) as instance,

@@ -20,11 +20,18 @@ class Node:
     message: str
 
 
+def environment() -> dict[str, str]:
+    """For dbt in a study's folder. Settings meant for a host project's own dbt must not reach this one."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("DBT_")}
+    # The path is relative, so that it is the same for every study and dbt's parse cache stays valid.
+    return kept | {"DO_NOT_TRACK": "1", "RMST_WAREHOUSE": "warehouse.duckdb"}
+
+
 def warm_up() -> None:
-    # Settings meant for a host project's own dbt must not reach this one.
-    for name in [name for name in os.environ if name.startswith("DBT_")]:
+    wanted = environment()
+    for name in os.environ.keys() - wanted.keys():
         del os.environ[name]
-    os.environ["DO_NOT_TRACK"] = "1"
+    os.environ.update(wanted)
     import dbt.adapters.duckdb
     import dbt.cli.main
     import dbt.task.build  # noqa: F401
@@ -35,6 +42,7 @@ def invoke(folder: Path, command: tuple[str, ...] = BUILD) -> list[Node]:
     from dbt.adapters.duckdb.connections import DuckDBConnectionManager
     from dbt.cli.main import dbtRunner
 
+    warm_up()
     os.chdir(folder)
     target, busy = folder / "work" / "dbt", folder / "work" / "dbt.busy"
     if busy.exists():  # a killed run may have left half a parse cache
@@ -53,8 +61,8 @@ def invoke(folder: Path, command: tuple[str, ...] = BUILD) -> list[Node]:
         outcome = dbtRunner().invoke([*command, *flags, "--no-version-check"])
     finally:
         # The adapter would hold the file until the process ends.
-        if environment := DuckDBConnectionManager._ENV:
-            environment.close()
+        if database := DuckDBConnectionManager._ENV:
+            database.close()
         DuckDBConnectionManager.close_all_connections()
     busy.unlink()
     if outcome.exception:

@@ -176,6 +176,34 @@ def history(study: StudyFile, as_json: Json = False, output: Output = None) -> N
             show_history(screen.out, read_all(Layout.of(loaded)), Layout.of(loaded).history)
 
 
+@app.command(context_settings={"ignore_unknown_options": True, "allow_interspersed_args": False})
+def dbt(
+    study: StudyFile,
+    arguments: Annotated[list[str], typer.Argument(metavar="ARGS...", help="Such as: docs generate")],
+    output: Output = None,
+) -> None:
+    """Run any dbt command on a study's warehouse."""
+    with terminal() as screen:
+        from rmst_assets.cli.for_dbt import run_dbt
+
+        raise typer.Exit(run_dbt(screen, study, output, arguments))
+
+
+@app.command()
+def dbt_sources(
+    study: StudyFile,
+    project: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Make the paths relative to this dbt project.")
+    ] = None,
+    output: Output = None,
+) -> None:
+    """Print a dbt sources file for the study's published tables."""
+    with terminal() as screen:
+        from rmst_assets.cli.for_dbt import sources_file
+
+        screen.out.print(sources_file(study, output, project), end="")
+
+
 @app.command()
 def diff(
     study: StudyFile,

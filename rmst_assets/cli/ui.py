@@ -15,8 +15,10 @@ from typing import Any
 
 import psutil
 
+from rmst_assets.assets import webserver
 from rmst_assets.assets.definitions import build_definitions
 from rmst_assets.assets.home import dagster_home
+from rmst_assets.assets.ops import SERVES_REPORTS
 from rmst_assets.cli.terminal import Terminal
 from rmst_assets.errors import RmstError, StudyError
 from rmst_assets.store.disk import writing
@@ -28,7 +30,8 @@ LOCATION = "rmst_assets.assets.location"
 
 def serve(screen: Terminal, files: Sequence[Path], output: Path | None, host: str, port: int) -> None:
     studies = [Study.from_file(file, output=output) for file in files]
-    build_definitions(studies)  # a clash of names is better told here than in the browser
+    definitions = build_definitions(studies)  # a clash of names is better told here than in the browser
+    groups = sorted({spec.group_name or "default" for spec in definitions.resolve_all_asset_specs()})
     try:
         socket.create_server((host, port)).close()
     except OSError as error:
@@ -44,9 +47,21 @@ def serve(screen: Terminal, files: Sequence[Path], output: Path | None, host: st
         "DAGSTER_HOME": str(home),
         "DAGSTER_DISABLE_TELEMETRY": "1",
         "RMST_STUDIES": os.pathsep.join(str(study.file) for study in studies),
+        SERVES_REPORTS: "1",
         "RMST_OUTPUT": str(output.resolve()) if output else "",
     }
-    command = [sys.executable, "-m", "dagster", "dev", "-m", LOCATION, "--host", host, "--port", str(port)]
+    command = [
+        sys.executable,
+        "-m",
+        webserver.MODULE,
+        "dev",
+        "-m",
+        LOCATION,
+        "--host",
+        host,
+        "--port",
+        str(port),
+    ]
     url = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{port}"
     # A background job starts with SIGINT ignored, and Dagster's processes stop each other with it.
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -64,7 +79,7 @@ def serve(screen: Terminal, files: Sequence[Path], output: Path | None, host: st
                     time.sleep(0.5)
             if server.poll() is None:
                 screen.out.print(
-                    f"The UI is at {url}/asset-groups, and its log is {log.name}. Ctrl-C stops it."
+                    f"The UI is at {graph_link(url, groups)}\nIts log is {log.name}. Ctrl-C stops it."
                 )
             _follow(screen, server, studies, url)
         except KeyboardInterrupt:
@@ -72,6 +87,11 @@ def serve(screen: Terminal, files: Sequence[Path], output: Path | None, host: st
         finally:
             _stop(server)
     raise RmstError(f"Dagster stopped by itself. The cause is in {log.name}.")
+
+
+def graph_link(url: str, groups: Sequence[str]) -> str:
+    """The lineage page with these groups open. Without that, it shows only a closed box for each."""
+    return f"{url}/asset-groups?expanded={','.join(f'global@global:{name}' for name in groups)}"
 
 
 def _follow(screen: Terminal, server: "subprocess.Popen[bytes]", studies: list[Study], url: str) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from rmst_assets.report.figures import Drawing
+from rmst_assets.report.formats import stated
 from rmst_assets.report.labels import Labels
 from rmst_assets.report.sentences import finding, robustness
 from rmst_assets.result.refresh import Refresh
@@ -23,6 +24,8 @@ def _own_asset(context: Context, findings: Findings) -> dict[str, Metadata]:
     step, metadata = context.step, Metadata()
     if context.records[step.name].blocks and not findings.tables:
         return {}
+    if estimate := findings.sections.estimate:
+        metadata["estimate"] = stated(estimate)
     sections = findings.sections.model_dump(mode="json", exclude_unset=True, exclude={"estimates"})
     for n, (name, section) in enumerate(sections.items()):
         metadata |= flat(section, f"{name}_" if n else "")
@@ -36,10 +39,13 @@ def _own_asset(context: Context, findings: Findings) -> dict[str, Metadata]:
 
 def published(context: Context, result: Refresh, drawings: Mapping[str, Drawing]) -> Metadata:
     assert result.estimate
+    warnings = [check for check in result.checks if not check.passed and not check.acknowledged]
     return {
+        **{f"warning_{check.name}": check.report_message for check in warnings},
         "finding": finding(result, context.study.report.min_cell_count, Labels(context.study)),
         "robustness": robustness(result),
         "status": result.status,
+        "warnings": len(warnings),
         **where_to_look(result),
         **result.estimate.model_dump(include={"difference", "ci_low", "ci_high"}),
         **flat(result.sequential.model_dump(exclude={"first"}) if result.sequential else None, "sequential_"),

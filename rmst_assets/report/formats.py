@@ -55,6 +55,15 @@ def with_interval(value: float | None, low: float | None, high: float | None, de
     return fixed(value, decimals)
 
 
+def stated(estimate: MatchedEstimate) -> str:
+    """Such as "151 days (95% CI -38 to 340)"."""
+    decimals = precision(estimate)
+    limits = interval(estimate.ci_low, estimate.ci_high, decimals)
+    return (
+        f"{fixed(estimate.difference, decimals)} {estimate.unit} ({level(estimate.confidence)} CI {limits})"
+    )
+
+
 def includes_zero(estimate: Interval) -> bool:
     """The difference's interval alone says whether no effect is ruled out; the ratio's can differ."""
     return estimate.ci_low <= 0 <= estimate.ci_high

@@ -1,12 +1,13 @@
 """Has dbt clean the raw tables, unless it has already, and Great Expectations check the cohort."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from rmst_assets import workers
-from rmst_assets.bundled import EXPECTATIONS
-from rmst_assets.checks import Check, Page, said
+from rmst_assets.bundled import DBT_PROJECT, EXPECTATIONS
+from rmst_assets.checks import Check, CheckSpec, Page, said
 from rmst_assets.cleaning import dbt
-from rmst_assets.cleaning.models import Model, models
+from rmst_assets.cleaning.models import Model, data_tests, models
 from rmst_assets.errors import RmstError
 from rmst_assets.quality.declared import COHORT_CHECKS
 from rmst_assets.report.parts import FigureSpec, PartSpec
@@ -39,6 +40,8 @@ def _assets(study: Study) -> list[Asset]:
             model.description,
             inputs=(*model.refs, *(name for source in model.sources for name in raw.get(source, ()))),
             kinds=("dbt", "duckdb"),
+            sql_file=DBT_PROJECT / model.file,
+            checks=tuple(CheckSpec(t.name, t.description) for t in data_tests() if t.model == model.name),
         )
         for model in _models(study)
     ]
@@ -63,6 +66,9 @@ def _work(context: "Context") -> Findings:
     assets["cohort"] |= flat(cohort.model_dump(mode="json"))
     assets["cohort_covariates"]["share_missing"] = dict(cohort.missing)
     assets["cohort_covariates"]["largest_share_missing"] = max(cohort.missing.values())
+    # Dagster plots each number over time. Hundreds of flat lines would hide the few that move.
+    plotted = {name: share for name, share in cohort.missing.items() if share or len(cohort.missing) <= 30}
+    assets["cohort_covariates"].update({f"missing_{name}": share for name, share in plotted.items()})
     # Rounded, because the longest follow-up is one subject's own.
     rounded = {
         f"rounded_t_max_{arm}": float(f"{time:.2g}") for arm, time in t_max.items() if time is not None
@@ -131,7 +137,8 @@ def _run_dbt(context: "Context") -> Check:
         for node in tests
         if node.status == "fail"
     ]
-    return COHORT_CHECKS[0].verdict(*said(failed, f"All {len(tests)} data tests pass."))
+    check = COHORT_CHECKS[0].verdict(*said(failed, f"All {len(tests)} data tests pass."))
+    return replace(check, parts={n.name: n.status != "fail" for n in tests if n.status != "skipped"})
 
 
 def _count_rows(context: "Context") -> dict[str, int]:

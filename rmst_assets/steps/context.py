@@ -26,6 +26,8 @@ class Options:
     accept_drift: bool = False
     check_only: bool = False
     on_progress: Callable[[str], None] = lambda text: None
+    confirm_sources: Callable[[], None] = lambda: None
+    """Raises `SourceUnavailableError` where what has just been read must not be used."""
 
 
 class Context:

@@ -32,7 +32,8 @@ class Asset:
     """The whole keys of upstream assets that belong to the host project."""
     kinds: tuple[str, ...] = ("python", "duckdb")
     checks: Sequence[CheckSpec] = ()
-    """Those that only Dagster shows, beside the step's own. They stop nothing."""
+    """Those that only Dagster shows, beside the step's own. Its own alone stop a refresh."""
+    sql_file: Path | None = None
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from rmst_assets import sources, workers
 from rmst_assets.checks import CheckSpec
-from rmst_assets.errors import SourceError
+from rmst_assets.errors import SourceError, SourceUnavailableError
 from rmst_assets.result.refresh import Sections
 from rmst_assets.result.sections import Source
 from rmst_assets.steps import Plan
@@ -82,10 +82,13 @@ def _work(context: "Context") -> Findings:
         marks = sources.marks(study)
         settings = context.plan.version(context.step.name)
         snapshot = _land(context, snapshot.model_copy(update={"marks": marks, "settings": settings}))
+    except SourceUnavailableError:
+        raise
     except SourceError as error:
+        context.options.confirm_sources()
         # An extract that was mended meanwhile must not be taken for the one that failed.
         is_same = marks == sources.marks(study)
-        failed = fingerprint.current(study) if is_same else fingerprint.hashed(snapshot.run_id)
+        failed = fingerprint.current(study, marks) if is_same else fingerprint.hashed(snapshot.run_id)
         keep(context.connection, snapshot.model_copy(update={"fingerprint": failed}))
         return Findings(checks=[READABLE.verdict(False, str(error))], assets={})
 
@@ -118,7 +121,8 @@ def _land(context: "Context", snapshot: "Snapshot") -> "Snapshot":
     before = None if context.options.force else records.kept(connection, records.Snapshot)
     is_alike = before and (before.settings, before.marks) == (snapshot.settings, snapshot.marks)
     # The marks are quick to compare, and the digests are sure.
-    tables = before.tables if before and is_alike and before.digests == sources.digests(study) else []
+    is_same = before and is_alike and before.digests == sources.digests(study, snapshot.marks)
+    tables = before.tables if before and is_same else []
     start_workers(is_landed=bool(tables))
     scratch = context.layout.work / "snapshot"
     shutil.rmtree(scratch, ignore_errors=True)
@@ -132,6 +136,7 @@ def _land(context: "Context", snapshot: "Snapshot") -> "Snapshot":
                 columns = Columns(study, tables)
                 columns.require_blind_design()
                 write_settings(connection, study, columns)
+            context.options.confirm_sources()
             digests = {table.name: table.digest for table in tables}
             whole = fingerprint.combine(study, digests, snapshot.suites, snapshot.lock_text)
             records.keep(connection, snapshot.model_copy(update={"tables": tables, "fingerprint": whole}))

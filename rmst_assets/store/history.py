@@ -63,6 +63,12 @@ def last(layout: Layout, status: str | None = None) -> Refresh | None:
     return read(found[-1]) if found else None
 
 
+def newest_published(layout: Layout) -> Path:
+    if not (found := folders(layout, "published")):
+        raise RmstError(f"Nothing has been published in {layout.root} yet. Refresh the study first.")
+    return found[-1]
+
+
 def standing(layout: Layout, fingerprint: str, accept_drift: bool = False) -> Refresh | None:
     """The newest entry, where it is a published result of these very inputs, and has no drift to accept."""
     result = last(layout)

@@ -23,7 +23,7 @@ MAX_COVARIATES = 500
 MAX_TABLES = 50
 MAX_OUTCOMES = 200
 # These decide when and where a study runs, never what it finds.
-_OPERATIONAL = {"output", "schedule", "timezone", "freshness", "sensor"}
+_OPERATIONAL = {"output", "schedule", "timezone", "freshness", "sensor", "notify"}
 _NOT_A_FOLDER = "this is an address, not a folder. Name a folder on a disk, and copy the results from there"
 
 
@@ -71,6 +71,7 @@ class Study(s.Section):
     schedule: s.Name | None = Field(None, description="A cron expression for regular refreshes.")
     timezone: s.Name = Field("UTC", description="The schedule's time zone, such as Europe/Paris.")
     freshness: s.Freshness | None = None
+    notify: s.Notify | None = None
     output: s.Name = Field("results", description="The folder for the warehouse and the results.")
 
     _file: Path = PrivateAttr()

@@ -399,6 +399,18 @@ class Labels(Section):
     )
 
 
+class Notify(Section):
+    """Posts a short message when a refresh is published or blocked."""
+
+    webhook_env: Name = Field(description="The environment variable with the webhook's address.")
+
+    @model_validator(mode="after")
+    def _names_a_variable(self) -> Self:
+        if not self.webhook_env.isidentifier():
+            raise ValueError("give `webhook_env` the name of an environment variable, not the address itself")
+        return self
+
+
 class Report(Section):
     """The report."""
 

@@ -7,9 +7,10 @@ import dagster as dg
 import duckdb
 import pytest
 
-from rmst_assets import Study, StudyError, build_definitions
+from rmst_assets import SourceError, Study, StudyError, build_definitions, history, run
 from rmst_assets.assets.home import dagster_home
 from rmst_assets.refresh.watch import Watch
+from rmst_assets.sources import databases
 from tests.cleaning import refresh
 from tests.pipeline.test_cohort import DATED
 from tests.studies import cohort, write_study, write_table
@@ -74,7 +75,7 @@ def test_the_watch_waits_for_files_to_settle_and_acts_once_on_each_change(tmp_pa
     def looks(n):
         nonlocal watch
         watch = Watch.from_cursor(watch.to_cursor())
-        return [watch.reason_to_wait(Study.from_file(file), next(clock), is_busy=False) for _ in range(n)]
+        return [watch.reason_to_wait(Study.from_file(file), next(clock)) for _ in range(n)]
 
     settling = ["Waiting for the files to settle."] * 2
     for table, status, afterwards in (
@@ -96,7 +97,24 @@ def test_the_watch_waits_for_files_to_settle_and_acts_once_on_each_change(tmp_pa
 
 def test_the_watch_tries_a_refresh_that_gave_no_verdict_three_times(tmp_path):
     study, watch = Study.from_file(write_study(tmp_path)), Watch()
-    assert [watch.reason_to_wait(study, now, is_busy=False) for now in range(0, 3600, 10)].count(None) == 3
+    assert [watch.reason_to_wait(study, now) for now in range(0, 3600, 10)].count(None) == 3
+    # A source that was not ready is no reason to give up.
+    assert None in [watch.reason_to_wait(study, now, was_put_off=True) for now in range(3600, 7200, 10)][-90:]
+
+
+def test_a_look_hashes_a_database_once_and_one_too_slow_for_that_is_refreshed_hourly(tmp_path, monkeypatch):
+    file = write_study(tmp_path, source={"duckdb": "db.duckdb", "table": "t"}, sensor={"settle_seconds": 0})
+    cohort().to_parquet(tmp_path / "t.parquet")
+    with duckdb.connect(tmp_path / "db.duckdb") as connection:
+        connection.execute(f"create view t as from read_parquet('{tmp_path}/' || 't' || '.' || 'parquet')")
+    study, watch, hashed, digests = Study.from_file(file), Watch(), [], databases.digests
+    monkeypatch.setattr(databases, "digests", lambda *given: hashed.append(given) or digests(*given))
+    assert [watch.reason_to_wait(study, now) for now in (0, 1)][-1] is None
+    assert len(hashed) == 2
+
+    monkeypatch.setattr("rmst_assets.refresh.watch.HASHING_SECONDS", 0)
+    reasons = [watch.reason_to_wait(study, now) for now in range(100, 7300, 100)]
+    assert reasons.count(None) == 2 and "A refresh starts every hour" in reasons[-1]
 
 
 def test_a_hosts_asset_joins_the_lineage_and_its_materialization_starts_a_refresh(tmp_path):
@@ -121,7 +139,8 @@ def test_a_hosts_asset_joins_the_lineage_and_its_materialization_starts_a_refres
         assert "`tau` should be a number" in sensor(context).skip_message
 
 
-def test_the_watch_tries_again_once_a_lock_on_a_source_has_gone(tmp_path):
+def test_the_watch_tries_again_once_a_lock_on_a_source_has_gone(tmp_path, monkeypatch):
+    monkeypatch.setenv("RMST_WAIT_SECONDS", "0")
     file = write_study(
         tmp_path, source={"duckdb": "registry.duckdb", "table": "t"}, sensor={"settle_seconds": 0}
     )
@@ -132,10 +151,12 @@ def test_the_watch_tries_again_once_a_lock_on_a_source_has_gone(tmp_path):
     study, watch = Study.from_file(file), Watch()
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
         holder.stdout.readline()
-        assert refresh(file).status == "blocked"
-        assert all(watch.reason_to_wait(study, now, is_busy=False) for now in (0, 1))
+        with pytest.raises(SourceError, match="Another program") as refusal:
+            run(file)
+        assert (refusal.value.exit_status, history(file)) == (3, [])
+        assert all("Another program" in watch.reason_to_wait(study, now) for now in (0, 1))
         holder.communicate(b"\n")
-    assert watch.reason_to_wait(study, 2, is_busy=False) is None
+    assert [watch.reason_to_wait(study, now) for now in (2, 3)][-1] is None
 
 
 @pytest.mark.parametrize("name", ["plain", "Study [2024]", "why?", "50%25"])
