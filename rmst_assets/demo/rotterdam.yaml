@@ -54,5 +54,5 @@ labels:
     er: oestrogen receptor level
   levels:
     hormon: {1: given}
-    chemo: {0: not given}
+    chemo: {0: absent}
     meno: {1: postmenopausal}

@@ -42,8 +42,22 @@ other_outcomes:                        # these inherit the start, the end of fol
     events: {table: events, date: diagnosed_on, type: diagnosis, values: [dog bite]}
     negative_control: true
 
+title: Smoking and stroke-free survival, in synthetic data
 labels:
   exposed: smokers
   unexposed: non-smokers
   outcome: stroke or death
   competing: death
+  columns:
+    bmi: body mass index
+    hdl: HDL cholesterol
+    ldl: LDL cholesterol
+    first_visit: the first visit
+    last_contact: the last contact
+    died_on: the date of death
+    diagnosed_on: the date of diagnosis
+    age: age                           # a label gets a capital in tables and figures; a bare name does not
+    sex: sex
+    race: race
+    diabetes: diabetes
+    hypertension: hypertension

@@ -6,8 +6,6 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, TypeVar
 
-from rmst_assets.report.formats import ungrouped
-
 if TYPE_CHECKING:
     from rmst_assets.report.privacy import Count
     from rmst_assets.result.sections import Arm
@@ -58,7 +56,7 @@ class Labels:
             return text
         column, rule = found.groups()
         rule = re.sub(r"'([^']*)'", lambda level: f"'{self.level(column, level[1])}'", rule)
-        return self.term(column, None, opens=True) + (rule if "'" in rule else ungrouped(rule))
+        return self.term(column, None, opens=True) + rule
 
     def outcome(self, name: str | None = None) -> str:
         """Words that can follow "free of". With no `name`, they are the primary outcome's."""

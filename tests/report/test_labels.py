@@ -46,7 +46,6 @@ def test_what_has_no_label_keeps_its_name():
     )
     assert (given.outcome("mi"), given.outcome("death")) == ("infarction", "death")
     assert given.reason("age is not at least 18") == "Age is not at least 18"
-    assert given.reason("year is not from 1,983 to 20,000") == "year is not from 1983 to 20,000"
     assert (
         Labels(refreshes.study_of(labels=LABELS)).reason("treated is not '1'") == "Smoking is not 'current'"
     )
