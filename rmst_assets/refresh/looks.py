@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rmst_assets.result.refresh import Refresh
-from rmst_assets.result.sections import Sequential, Variants
+from rmst_assets.result.sections import Estimate, Sequential, Variants
 from rmst_assets.stats.sequential import sequential_margin
 from rmst_assets.store.settings import Settings
 from rmst_assets.study import Study
@@ -41,4 +41,9 @@ def with_looks(result: Refresh, earlier: Sequence[Refresh], study: Study) -> Ref
         taus=len({(found.tau, found.unit) for _, found, _ in published}),
         locks=len({each.provenance.lock for each, _, _ in published} - {None}),
     )
-    return result.model_copy(update={"sequential": sequential, "variants": variants})
+    limits = estimate.model_copy(update={"ci_low": low, "ci_high": high})
+    rows = [
+        *result.estimates,
+        Estimate.of(limits, "sequential", "Matched, sequential interval", estimate.estimand),
+    ]
+    return result.model_copy(update={"sequential": sequential, "variants": variants, "estimates": rows})

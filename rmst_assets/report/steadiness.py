@@ -23,9 +23,9 @@ def sequential(result: Refresh) -> str:
         return ""
     limits = formats.interval(found.ci_low, found.ci_high, formats.precision(estimate))
     return (
-        f"At look {found.looks:,}, the sequential {formats.level(estimate.confidence)} interval is {limits} "
-        f"{estimate.unit}. Use it if you watch the refreshes and could act on any of them; use the ordinary "
-        "interval for one analysis whose date was fixed in advance."
+        f"At look {found.looks:,}, the sequential {formats.level(estimate.confidence)} interval for the RMST "
+        f"difference is {limits} {estimate.unit}. Use it if you watch the refreshes and could act on any of "
+        "them; use the ordinary interval for one analysis whose date was fixed in advance."
     )
 
 

@@ -117,7 +117,7 @@ def estimators(result: Sections) -> list[Estimate]:
     """The primary outcome's estimates. One with a note loses its figure, which would be quoted alone."""
     blank = dict.fromkeys(("value", "se", "ci_low", "ci_high"))
     rows = [row for row in result.estimates if row.outcome is None and row.subgroup is None]
-    rows = [row for row in rows if row.method != "aalen_johansen"]
+    rows = [row for row in rows if row.method not in ("aalen_johansen", "sequential")]
     rows.sort(key=lambda row: (row.method != "matched", row.method == "unadjusted"))
     rows.sort(key=lambda row: (row.measure != DIFFERENCE, row.measure == HAZARD_RATIO, row.measure))
     return [row.model_copy(update=blank) if row.note else row for row in rows]

@@ -104,6 +104,8 @@ def test_only_new_data_are_a_new_look_and_the_first_tunes_the_interval(life):
     assert life.edited.sequential.ci_low == pytest.approx(estimate.difference - z * estimate.se)
     assert life.edited.sequential.ci_high == pytest.approx(estimate.difference + z * estimate.se)
     assert life.expired.sequential is None
+    rows = pd.read_parquet(Path(life.edited.directory) / "estimates.parquet").set_index("method")
+    assert rows.loc["sequential", "ci_low"] == life.edited.sequential.ci_low
 
 
 @pytest.mark.parametrize(
