@@ -100,6 +100,8 @@ class Study(s.Section):
 
     @classmethod
     def _from_text(cls, text: str, file: Path, output: Path | None) -> Self:
+        if text.startswith("# Written by `rmst lock`"):  # as `rmst ui *.yaml` would give
+            raise StudyError(f"{file} is a study's lock. Name the study file beside it.")
         content, lines = parse(text, file)
         try:
             study = cls.model_validate(content)

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 import yaml
 
-from rmst_assets import analysis
+from rmst_assets import Study, analysis
 from rmst_assets.analysis.locking import fit_lock
-from rmst_assets.errors import LockError
+from rmst_assets.errors import LockError, StudyError
 from rmst_assets.steps import covariate_balance, propensity_scores
 from rmst_assets.study.lock import ScoreModel, parse_lock
 from tests.analysis import cohorts
@@ -181,6 +181,12 @@ def test_a_damaged_lock_is_refused(tmp_path, damage, said):
     text = damage(locked(study, frame).as_text())
     with pytest.raises(LockError, match=said):
         _ = designed(study, frame, parse_lock(text, "study.lock.yaml")).scores
+
+
+def test_a_lock_is_not_taken_for_a_study(tmp_path):
+    (tmp_path / "study.lock.yaml").write_text(locked(study_from(tmp_path), synthetic()).as_text())
+    with pytest.raises(StudyError, match="is a study's lock"):
+        Study.from_file(tmp_path / "study.lock.yaml")
 
 
 def test_imbalance_that_a_new_lock_would_mend_says_so(tmp_path):
