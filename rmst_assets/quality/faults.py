@@ -63,7 +63,7 @@ def in_rows(study: Study, levels: Levels, rows: Iterable[FaultRow]) -> Iterator[
     for kind, relation, alias, n, first_rows in rows:
         table, column = columns.tables[relation], columns.landed.get(alias)
         is_auto = column and columns.uses[alias].kind == "auto"
-        case: str | None = column and column.kind
+        case: str | None = column.kind if column else None
         if kind == "unreadable" and case == "date":
             query = f"select 1 from raw.{relation} where row_number in ? and starts_with({alias}, ?) limit 1"
             if connection.execute(query, [first_rows, BARE_YEAR]).fetchall():
