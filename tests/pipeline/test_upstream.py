@@ -1,5 +1,7 @@
 """A study waits for the host's runs and blocking checks. The runs are real, on a real instance."""
 
+import subprocess
+import sys
 import threading
 from contextlib import contextmanager
 
@@ -7,7 +9,8 @@ import dagster as dg
 import pytest
 
 from rmst_assets import build_definitions, history
-from rmst_assets.assets import upstream
+from rmst_assets.assets import ops, upstream
+from tests.cleaning import query
 from tests.studies import cohort, write_study
 
 SETTINGS = {"sensor": {"settle_seconds": 0}, "schedule": "0 6 * * *"}
@@ -135,6 +138,46 @@ def test_nothing_is_read_while_a_run_is_between_two_of_the_tables(host, monkeypa
         assert host.schedule() is None
         assert "which builds 'deaths', has not finished" in host.read_sources()
     assert (host.sensor(), history(host.study)) == (None, [])
+
+
+def test_what_was_read_while_the_host_rebuilt_it_is_not_kept(tmp_path, instance, monkeypatch):
+    host = Host(tmp_path, instance)
+
+    def rebuild_badly(*arguments):
+        host.is_valid = False
+        (run := threading.Thread(target=host.build)).start()
+        run.join()
+
+    monkeypatch.setattr("rmst_assets.sources.wait_until_settled", rebuild_badly)
+    assert "valid on 'patients' has failed" in host.read_sources()
+    assert (query(host.study, "from duckdb_tables() where schema_name = 'raw'"), history(host.study)) == (
+        [],
+        [],
+    )
+
+
+def test_a_run_reads_a_locked_source_once_it_is_free(tmp_path, monkeypatch):
+    file = write_study(tmp_path, source={"duckdb": "registry.duckdb", "table": "t"})
+    hold = (
+        "import duckdb; c = duckdb.connect('registry.duckdb'); c.sql(\"create table t as from 'cohort.csv'\")"
+    )
+    command = [sys.executable, "-c", f"{hold}; print(flush=True); input(); c.close()"]
+    monkeypatch.setenv("RMST_WAIT_SECONDS", "600")
+    said = []
+
+    def let_go_once_it_waits(activity):
+        said.append(activity)
+        if activity.startswith("Waiting"):
+            holder.communicate(b"\n")
+
+    with subprocess.Popen(command, cwd=tmp_path, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        token = ops.on_step.set(let_go_once_it_waits)
+        try:
+            assert dg.materialize(build_definitions(file).assets, selection="trial/source/subjects").success
+        finally:
+            ops.on_step.reset(token)
+    assert said[-1].startswith("Waiting. Another program has") and history(file) == []
 
 
 def test_the_sensor_leaves_the_study_to_any_run_that_targets_it(tmp_path, instance):

@@ -1,6 +1,7 @@
 """The real daemon and web server, and a real browser in front of them."""
 
 import json
+import re
 import shutil
 import sys
 import urllib.request
@@ -12,7 +13,7 @@ import yaml
 
 from rmst_assets import history
 from tests.browser import chromium, watch
-from tests.dagster_ui import open_graph, serving
+from tests.dagster_ui import serving
 from tests.processes import wait_for
 from tests.studies import RMST, cohort, write_study, write_table
 
@@ -22,20 +23,21 @@ ROOT = Path(__file__).parents[2]
 
 def test_the_ui_follows_the_data_and_shows_the_graph_a_failed_check_and_a_figure(tmp_path):
     quick = {"interval_seconds": 3, "settle_seconds": 2}
-    study = write_study(tmp_path, sensor=quick)
+    study, printed = write_study(tmp_path, sensor=quick), tmp_path / "printed.txt"
 
     def after(entries):
         wait_for(lambda: len(history(study)) >= entries, every=1)
         wait_for(lambda: all(run.is_finished for run in instance.get_runs()), every=1)
         return [result.status for result in history(study)]
 
-    with chromium() as browser, serving(RMST, "ui", study) as url:
+    with chromium() as browser, printed.open("w") as out, serving(RMST, "ui", study, stdout=out) as url:
         instance = dg.DagsterInstance.from_config(str(tmp_path / "results/.dagster"))
         assert after(1) == ["published"]
 
         page = browser.new_page(viewport={"width": 5000, "height": 1400})
         traffic = watch(page)
-        open_graph(page, url)
+        page.set_default_timeout(120_000)
+        page.goto(wait_for(lambda: re.search(r"http\S+", printed.read_text()))[0])
         for name in ("subjects", "cohort_outcomes", "matched_pairs", "rmst_estimate", "sensitivity_grid"):
             page.get_by_text(name, exact=True).first.wait_for()
         page.get_by_role("button", name="Materialize all").click()
@@ -46,6 +48,12 @@ def test_the_ui_follows_the_data_and_shows_the_graph_a_failed_check_and_a_figure
         page.goto(f"{url}/assets/trial/rmst_estimate")
         page.get_by_role("row", name="survival_figure").get_by_text("Show Markdown").click()
         wait_for(lambda: page.get_by_alt_text("survival").evaluate("image => image.naturalWidth") > 300)
+
+        page.goto(f"{url}/assets/trial/published_result")
+        with page.expect_popup() as opened:
+            page.get_by_role("row", name="open_report").get_by_role("link").last.click()
+        opened.value.get_by_text("Over the first 60 months").first.wait_for()
+        assert page.request.get(opened.value.url.replace("report.html", "cohort.parquet")).status == 404
 
         broken = cohort().astype(str)
         broken.loc[0, "treated"] = "![x](/level.png) **b**"
