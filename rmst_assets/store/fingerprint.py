@@ -51,6 +51,7 @@ def code_version() -> str:
         )
         for pattern in patterns
         for file in folder.rglob(pattern)
+        if not file.is_relative_to(DBT_PROJECT / "target")  # Plain dbt leaves its compiled SQL there.
     }
     return hashed(files, package_versions())
 
