@@ -13,11 +13,17 @@ from rmst_assets.result.sections import Balance, DroppedDifference, DroppedExpos
 
 class Balancing:
     def __init__(
-        self, population: Population, sets: MatchedSets, limit: float, limit_for: Callable[[int], float]
+        self,
+        population: Population,
+        sets: MatchedSets,
+        limit: float,
+        limit_for: Callable[[int], float],
+        *,
+        with_ks_before: bool = True,
     ) -> None:
         self._population, self._sets, self.limit = population, sets, limit
         self.everyone, self.matched = Groups.before(population), Groups.after(sets)
-        self.before = contrasts(population.covariates, self.everyone, with_ks=True)
+        self.before = contrasts(population.covariates, self.everyone, with_ks=with_ks_before)
         self.after = contrasts(population.covariates, self.matched, with_ks=True)
         self.allowed = limit_for(len(self.after))
         """Above `limit` only where `balance.allow_chance` applies."""

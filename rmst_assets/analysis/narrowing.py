@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
+from rmst_assets.analysis.balancing import Balancing
 from rmst_assets.analysis.designing import Design, design
 from rmst_assets.analysis.inputs import FollowUp, MatchedSets, Population, floats
 from rmst_assets.analysis.pairing import Pairing, estimand, pair
@@ -34,6 +35,9 @@ def matched_again(whole: Design, matching: Matching, rows: np.ndarray) -> Design
             "Once the subjects who lack this outcome's follow-up are left out, an arm is empty."
         )
     found.pairing = pair(found.study, found.population, found.scores, matching.caliper_width)
+    # No check reads the distances before matching, which would take longer than the matching itself.
+    limit = found.study.balance.max_smd
+    found.balancing = Balancing(found.population, found.sets, limit, found.limit_for, with_ks_before=False)
     return found
 
 

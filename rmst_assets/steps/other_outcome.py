@@ -1,6 +1,8 @@
 """Takes one other outcome through the primary analysis's checks, in their order, until one withholds it."""
 
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,11 @@ from rmst_assets.store import other_outcomes as stored
 from rmst_assets.study import Study
 
 _DRIFT = ("cohort_kept", "drift_subjects", "drift_events", "drift_follow_up")
+_UNBALANCED = (
+    " That is among the subjects who have this outcome's follow-up. A smaller `matching.caliper` or more "
+    "terms under `propensity` may mend it, and would change the primary design too."
+)
+Inputs = tuple[Design, FollowUp] | None
 
 
 class Asker:
@@ -40,10 +47,27 @@ class Asker:
         self._last: tuple[np.ndarray, Design, list[Check]] | None = None
         self._balance: list[pa.Table] = []
 
-    def ask(self, name: str) -> tuple[OtherOutcome, list[Check]]:
-        study = self._context.study._with_outcome(name)
-        found: dict[str, Any] = {"definition": stored.definition(study)}
-        checks = [reworded(check, self._questions[name].key) for check in self._fill(name, study, found)]
+    def ask_all(self) -> dict[str, tuple[OtherOutcome, list[Check]]]:
+        """One outcome is estimated on a second thread, while the next is read and matched."""
+        answers: dict[str, Future[tuple[OtherOutcome, list[Check]]]] = {}
+        with ThreadPoolExecutor(1) as pool:
+            for name in self._questions:
+                study = self._context.study._with_outcome(name)
+                found: dict[str, Any] = {"definition": stored.definition(study)}
+                checks, inputs = self._prepare(name, study, found)
+                wait(answers.values())  # so that at most two designs are in memory
+                answers[name] = pool.submit(self._conclude, name, study, found, checks, inputs)
+        return {name: answer.result() for name, answer in answers.items()}
+
+    def tables(self) -> dict[str, pa.Table]:
+        return {"other_balance": pa.concat_tables(self._balance)} if self._balance else {}
+
+    def _conclude(
+        self, name: str, study: Study, found: dict[str, Any], checks: list[Check], inputs: Inputs
+    ) -> tuple[OtherOutcome, list[Check]]:
+        if inputs:
+            checks = checks + _estimate(*inputs, study, found)
+        checks = [reworded(check, self._questions[name].key) for check in checks]
         outcome = OtherOutcome(
             status="published" if "estimate" in found else "withheld",
             negative_control=self._context.study.other_outcomes[name].negative_control,
@@ -52,15 +76,12 @@ class Asker:
         )
         return outcome, checks
 
-    def tables(self) -> dict[str, pa.Table]:
-        return {"other_balance": pa.concat_tables(self._balance)} if self._balance else {}
-
-    def _fill(self, name: str, study: Study, found: dict[str, Any]) -> list[Check]:
-        """Puts each section that is reached into `found`."""
+    def _prepare(self, name: str, study: Study, found: dict[str, Any]) -> tuple[list[Check], Inputs]:
+        """The checks up to the gate. Each section that is reached is put into `found`."""
         question = self._questions[name]
         checks = self._reader.check(study, question)
         if _block(checks):
-            return checks
+            return checks, None
         rows, follow_up = self._follow_up.read(question.number, study.tau)
         found["cohort"] = self._follow_up.summary(
             question.number, self._whole.population.exposed[rows], follow_up
@@ -69,23 +90,25 @@ class Asker:
         checks.append(check_complete(study, found["cohort"], missing, len(rows) + missing))
         checks += self._drift(name, study, found)
         if _block(checks):
-            return checks
+            return checks, None
         try:
             design, of_design = self._design(rows)
         except DesignError as error:
-            return [*checks, Check("enough_controls", False, "error", str(error))]
+            return [*checks, Check("enough_controls", False, "error", str(error))], None
         found |= {"matching": design.pairing.section, "balance": design.balancing.section}
         table = design.balancing.table
         self._balance.append(table.add_column(0, "outcome", pa.repeat(name, len(table))))
         checks += of_design
-        return checks if _block(checks) else checks + _estimate(design, study, follow_up, found)
+        return checks, None if _block(checks) else (design, follow_up)
 
     def _design(self, rows: np.ndarray) -> tuple[Design, list[Check]]:
         """Outcomes in a row that keep the same subjects share one design."""
         if not (self._last and np.array_equal(rows, self._last[0])):
             is_everyone = len(rows) == len(self._whole.population.exposed)
             design = self._whole if is_everyone else matched_again(self._whole, self._matching, rows)
-            checks = matched_pairs.CHECKS.run(design) + covariate_balance.judged(design)
+            gate, *rest = covariate_balance.judged(design)
+            gate = replace(gate, message=gate.message + _UNBALANCED) if gate.blocks else gate
+            checks = [*matched_pairs.CHECKS.run(design), gate, *rest]
             # The primary analysis has already warned of its own design.
             self._last = rows, design, [check for check in checks if check.passed or not is_everyone]
         return self._last[1:]
@@ -112,7 +135,7 @@ class Asker:
         return [check for check in checks if check.name in _DRIFT]
 
 
-def _estimate(design: Design, study: Study, follow_up: FollowUp, found: dict[str, Any]) -> list[Check]:
+def _estimate(design: Design, follow_up: FollowUp, study: Study, found: dict[str, Any]) -> list[Check]:
     # A design reads no outcome, so its copy keeps all that has been worked out.
     own = copy(design)
     own.study = study

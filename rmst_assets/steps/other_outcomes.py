@@ -62,8 +62,8 @@ def _work(context: "Context") -> Findings:
 
     study, names, asker = context.study, asset_names(context.study), Asker(context)
     found, checks = dict[str, OtherOutcome](), dict[str, list[Check]]()
-    for name in names:
-        found[name], checks[name] = asker.ask(name)
+    for name, answer in asker.ask_all().items():
+        found[name], checks[name] = answer
     published = sum(bool(outcome.estimate) for outcome in found.values())
     assets = {names[name]: _metadata(outcome) for name, outcome in found.items()}
     assets["other_outcomes"] = {"published": published, "withheld": len(found) - published}

@@ -104,10 +104,8 @@ def other_outcomes(sheet: Sheet, material: Material) -> None:
         lines = panels.setdefault((formats.horizon(estimate), estimate.unit), [])
         detail = estimate.estimand if estimate.estimand != material.estimate.estimand else ""
         if lost := each.time_lost:
-            rival = _row(
-                "", f"{capital(others.rival(material.study, name))} before it", lost.competing, decimals
-            )
-            lines += [_row(label, detail, lost.event, decimals), rival]
+            rival = f"and to {others.rival(material.study, name)}"
+            lines += [_row(label, detail, lost.event, decimals), _row(rival, "", lost.competing, decimals)]
         else:
             lines.append(
                 _line(
