@@ -8,7 +8,7 @@ from duckdb import DuckDBPyConnection
 
 from rmst_assets.checks import Check
 from rmst_assets.cleaning.settings import Columns, Question
-from rmst_assets.quality import faults, meaning
+from rmst_assets.quality import faults, meaning, stand_ins
 from rmst_assets.quality.deaths import censored_deaths, uncounted_rival
 from rmst_assets.quality.declared import MEANING, READING
 from rmst_assets.quality.faults import FaultRow, Found
@@ -33,6 +33,7 @@ class Reader:
         ).fetchall()
         query = f"select {listed} from cohort_faults where column_alias = 'subject_id' order by all"
         self._of_tables = connection.execute(query).fetchall()
+        self._with_day_zeros = stand_ins.outcomes_with_day_zeros(connection)
 
     def check(self, study: Study, question: Question) -> list[Check]:
         """`study` has this outcome as its only one."""
@@ -69,6 +70,9 @@ class Reader:
             *meaning.coarse_dates(columns),
             *meaning.child_codes(study, levels, question),
         ]
+        if study.outcome.start:
+            in_events = question.number in self._with_day_zeros
+            found += stand_ins.day_zeros(connection, columns, question.number, in_events=in_events)
         # With death competing, an exposure that kills would lower a negative control's risk, and look biased.
         if not self._study.other_outcomes[question.key.partition(".")[2]].negative_control:
             found += list(censored_deaths(study, levels, question)) or uncounted_rival(self._study, question)

@@ -19,9 +19,18 @@ _LEAST_ROWS = 3
 _SUBJECTS = "(from cohort where starts_with(exclusion, 'include_') is not true)"
 
 
-def day_zeros(connection: DuckDBPyConnection, columns: Columns) -> Iterator[Found]:
+def outcomes_with_day_zeros(connection: DuckDBPyConnection) -> set[int]:
+    """The numbers of those that count a row on such a day. One query spares the rest their own."""
+    query = "select distinct outcome_number from staging.stg_events where event_date in ?"
+    return {row[0] for row in connection.execute(query, [_DAY_ZEROS]).fetchall()}
+
+
+def day_zeros(
+    connection: DuckDBPyConnection, columns: Columns, number: int = 1, *, in_events: bool = True
+) -> Iterator[Found]:
     """Before the start, such a date would exclude the subject for a prior event, or make them exposed."""
-    for use in columns.of("start", "event_date", "events_date", "exposure_date"):
+    start = next((use.alias for use in columns.of("start")), "start_date")
+    for use in columns.of("start", "event_date", "competing_date", "events_date", "exposure_date"):
         table = columns.homes[use.alias]
         row = f"{table.relation}_row" if table.relation.startswith("joined") else "source_row"
         cells = f"select {use.alias} as day, {row} as row from {_SUBJECTS}"
@@ -34,17 +43,19 @@ def day_zeros(connection: DuckDBPyConnection, columns: Columns) -> Iterator[Foun
                 "and not exists (from days where abs(day - zero.day) between 1 and 3660)"
             )
         elif use.role == "events_date":
-            if not connection.execute(
-                "select 1 from cohort where exclusion = 'prior_event' limit 1"
-            ).fetchall():
+            is_out = "starts_with(exclusion, 'prior_')" if number == 1 else "is_included"
+            if not (
+                in_events and connection.execute(f"select 1 from cohort where {is_out} limit 1").fetchall()
+            ):
                 continue
             cells = (
                 "select distinct events.event_date as day, events.source_row as row "
                 f"from staging.stg_events as events join {_SUBJECTS} as subjects using (subject_id) "
-                f"where date_alias = '{use.alias}' and exclusion = 'prior_event' and day < start_date"
+                f"where date_alias = '{use.alias}' and outcome_number = {number} "
+                f"and {is_out} and day < subjects.{start}"
             )
         else:
-            cells += f" where {use.alias} < start_date"
+            cells += f" where {use.alias} < {start}"
         query = (
             f"with days as (select day, count(*) as n, min(row, 5) as rows from ({cells}) group by day) "
             f"from days as zero where day in ? and n >= {_LEAST_ROWS} and {is_odd} order by day"

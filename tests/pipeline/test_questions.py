@@ -47,6 +47,7 @@ def tables():
         rows_of("gout", np.where(rows.treated, 1500, 9000)),
         rows_of("ulcer", 5000),
         some("asthma", rows.index % 9 == 0, earlier),
+        some("mumps", rows.index < 20, "1970-01-01"),
         some("ulcer", rows.index == 5, "soon"),
         some("rash", exposed <= 3, (start + pd.Timedelta(days=1)).astype(str)),
         some("rash", exposed.isin([4, 5]), earlier),
@@ -57,6 +58,7 @@ def tables():
         died_on=end.where(rows.died == 1),
         status=np.where(rows.died == 1, np.where(rows.index % 2, "relapse", "dead"), "alive"),
         site=np.where(exposed.isin([7, 8]) | (rows.index % 50 == 0) & (rows.treated == 0), "tiny", "main"),
+        left_on=end.where(rows.died == 1, pd.Timestamp("1970-01-01")),
         patchy=rows.months.where(rows.index % 3 > 0),
     )
     falls = rows_of("fall", 5000).rename(columns={"day": "fell_on"})
@@ -85,6 +87,8 @@ OTHERS = {
     "ulcer": diagnosed("ulcer"),
     "absent code": diagnosed("scurvy"),
     "absent column": {"event_dates": ["moved_on"]},
+    "day zero": {"event_dates": ["left_on"]},
+    "early rows": diagnosed("mumps"),
     "late": DEATH | {"tau": 900},
     "patchy": {"time": "patchy", "event": "status", "event_values": ["dead"]},
     "seen by the design": {"time": "age", "event": "status", "event_values": ["dead"]},
@@ -144,6 +148,8 @@ def test_a_status_column_and_dates_give_the_same_time_free_of_both_causes(result
         ("ulcer", "'day' is not a date between 1800 and 2200 in 1 row: diagnoses.csv, row"),
         ("absent code", "`other_outcomes.absent code.events.values` names 'scurvy'"),
         ("absent column", "`other_outcomes.absent column.event_dates` names the column 'moved_on'"),
+        ("day zero", "'left_on' is 1970-01-01"),
+        ("early rows", "'day' is 1970-01-01 in 20 rows"),
         ("late", "Set `other_outcomes.late.tau` below"),
         ("patchy", "Follow-up is missing for 500 subjects"),
         ("seen by the design", "'age' is part of the outcome"),
