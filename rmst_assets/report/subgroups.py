@@ -56,11 +56,16 @@ def equal_effects(found: Subgroups) -> str:
     return f"test of equal effects: p {p.replace('<', '< ') if '<' in p else f'= {p}'}"
 
 
+def _named(level: str) -> str:
+    """A bare number would run into the figures beside it."""
+    return level if level[:1].isalpha() else f"level {level}"
+
+
 def remarks(study: Study, result: Refresh, limit: int) -> Iterator[tuple[str, str]]:
     labels = Labels(study)
     for column, found in (result.subgroups or {}).items():
         each = [
-            f"{causes.with_interval(answer.estimate)} for {labels.level(column, level)}"
+            f"{causes.with_interval(answer.estimate)} for {_named(labels.level(column, level))}"
             for level, answer in levels(column, found, labels)
             if answer.estimate
         ]

@@ -40,6 +40,18 @@ def _work(context: "Context") -> Findings:
     columns = {column.name.casefold(): column for column in whole.population.exact}
     found, tables, metadata = dict[str, Subgroups](), [], Metadata()
     unbalanced, unsound = list[str](), list[str]()
+    warned = {
+        check.name for record in context.records.values() for check in record.checks if not check.passed
+    }
+
+    def news(checks: list[Check]) -> list[Check]:
+        """The warnings, but for those that the whole study has already given."""
+        return [
+            check
+            for check in answering.warnings(study, checks)
+            if check.name not in warned - {"covariates_balanced"}
+        ]
+
     for name in study.subgroups:
         column, levels, estimated = columns[name.casefold()], {}, []
         for code, level in (*enumerate(column.levels or ()), (-1, MISSING)):
@@ -49,10 +61,8 @@ def _work(context: "Context") -> Findings:
             answer, of_design, of_estimate, own = _answer(context, design, take(follow_up, rows))
             levels[level] = answer
             estimated += [own] if own else []
-            unbalanced += [f"{where} {check.message}" for check in answering.warnings(study, of_design)]
-            faults = [check for check in of_estimate if check.blocks] or answering.warnings(
-                study, of_estimate
-            )
+            unbalanced += [f"{where} {check.message}" for check in news(of_design)]
+            faults = [check for check in of_estimate if check.blocks] or news(of_estimate)
             unsound += [f"{where} {uncounted(check.message)}" for check in faults]
             if design and answer.balance:
                 table = design.balancing.table
