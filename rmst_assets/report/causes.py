@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from rmst_assets.report import formats
-from rmst_assets.report.by_arm import FollowUp
 from rmst_assets.report.formats import ARMS, fixed
 from rmst_assets.report.labels import Labels, capital
 from rmst_assets.report.privacy import Count, part, parts
@@ -32,6 +31,8 @@ def event_counts(found: Sections | Answer, arm: Arm, limit: int) -> list[Count]:
     )
     total = part(events, size, limit)
     if arms := getattr(found, "matched_arms", None):
+        from rmst_assets.report.by_arm import FollowUp  # it loads pydantic
+
         total = FollowUp(arms[arm], found.estimate.unit, limit).events
     if not found.time_lost:
         return [total]

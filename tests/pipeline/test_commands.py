@@ -43,6 +43,17 @@ def test_the_demo_finds_its_known_effect_and_a_second_run_loads_no_platform(tmp_
     )
     assert result.estimate.ci_low < truth < result.estimate.ci_high
     assert result.unadjusted.difference - truth > 4 * result.unadjusted.se
+    truths, lost = (
+        json.loads((tmp_path / "true_effect.json").read_text()),
+        result.other_outcomes.stroke.time_lost,
+    )
+    known = [(truths["time_lost"]["stroke"], lost.event), (truths["time_lost"]["death"], lost.competing)]
+    known += [(truth, result.subgroups.sex.levels[sex].estimate) for sex, truth in truths["by_sex"].items()]
+    known += [
+        (truth, result.other_outcomes[name].estimate) for name, truth in truths["negative_controls"].items()
+    ]
+    assert all(abs(found.difference - truth) < 3 * found.se for truth, found in known)
+    assert Path(result.directory, "figures", "negative_controls.svg").is_file()
 
     plan = Plan(rmst_assets.Study.from_file(tmp_path / "study.yaml"))
     declared = {check.name for step in plan.steps.values() for check in step.checks}

@@ -240,6 +240,12 @@ def test_every_estimate_is_a_row_of_the_parquet_file_and_of_its_csv(result):
     assert lost.value.item() == result.other_outcomes.asthma.time_lost.competing.difference
 
 
+def test_each_question_has_its_figure_but_one_control_is_not_plotted(result):
+    drawn = {file.stem for file in Path(result.directory, "figures").glob("*.svg")}
+    assert drawn >= {"incidence", "subgroups", "other_outcomes"}
+    assert "negative_controls" not in drawn
+
+
 def test_each_outcome_is_an_asset_with_its_own_checks(study):
     definitions = build_definitions(study)
     checks = [

@@ -23,7 +23,8 @@ from tests.analysis.cohorts import run_steps
 FIGURES = [figure for step in declared()[:-1] for figure in step.figures]
 LATE = list(declared()[-1].figures)
 PARTS = [step.part for step in declared() if step.part]
-NAMES = list(dict.fromkeys(spec.name for spec in FIGURES + LATE))
+# Those of a study with one question. tests/pipeline/test_questions.py draws the rest.
+NAMES = list(dict.fromkeys(spec.name for spec in FIGURES + LATE if ".questions:" not in spec.function))
 PROVENANCE = {
     **dict.fromkeys(("fingerprint", "study_hash", "code_version", "run_id"), ""),
     "sources": {},
