@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks import bias, outcomes, peers, pipeline
+from benchmarks import bias, outcomes, peers, pipeline, records
 
 PARTS = {
     "small": pipeline.small,
@@ -16,6 +16,7 @@ PARTS = {
     "large": pipeline.large,
     "bias": bias.bias,
     "outcomes": outcomes.outcomes,
+    "records": records.records,
     "simulation": pipeline.simulation,
 }
 parser = argparse.ArgumentParser(description=__doc__)

@@ -13,6 +13,10 @@ FLOOR = [sys.executable, "-c", "import dagster, dagster_dbt, dbt.cli.main, great
 profiles: dict[str, list[tuple[str, str]]] = {}
 
 
+def keep_profile(name: str, usage: Usage) -> None:
+    profiles[name] = re.findall(r"(?m)^ *([\d.]+) s  (.+)$", usage.said)
+
+
 def _refreshes(folder: Path, subjects: int, times: int) -> tuple[Usage, float]:
     """A refresh after a change of data, and the floor, measured in turn."""
     command([RMST, "run", write_study(folder, subjects)])
@@ -21,7 +25,7 @@ def _refreshes(folder: Path, subjects: int, times: int) -> tuple[Usage, float]:
         floors.append(command(FLOOR))
         runs.append(command([RMST, "run", write_study(folder, subjects, seed)]))
     usage = median(runs)
-    profiles[f"{subjects:,}"] = re.findall(r"(?m)^ *([\d.]+) s  (.+)$", usage.said)
+    keep_profile(f"{subjects:,}", usage)
     return usage, median(floors).seconds
 
 

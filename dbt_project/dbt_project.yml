@@ -13,3 +13,5 @@ models:
       +schema: staging
     intermediate:
       +schema: staging
+    records:
+      +schema: staging

@@ -18,6 +18,20 @@
                 dict(spelled, alias='other_1_time', role='time', kind='number', is_other=true),
             ],
             'required': ['x1'],
+            'records': {
+                'relations': ['records_1'],
+                'tables': [{'relation': 'records_1', 'date': dict(spelled, relation='records_1', alias='records_1_date', kind='date')}],
+                'periods': {
+                    'first': dict(spelled, relation='periods', alias='periods_from', kind='date'),
+                    'last': dict(spelled, relation='periods', alias='periods_to', kind='date'),
+                },
+                'has_vocabulary': true,
+                'has_events': true,
+                'washout_days': 1,
+                'joined': [],
+                'windows': [1],
+                'derived': [{'alias': 'x1', 'kind': 'number', 'summary': 'count', 'number': 1}],
+            },
             'outcomes': [{'number': 1, 'start': ['start_date']}],
         }) }}
     {% endif %}
@@ -25,9 +39,14 @@
 {% endmacro %}
 
 
-{# A study may join any number of tables to its subjects. They are declared as one source with it. #}
+{# A study may join any number of tables to its subjects. They are declared as one source with it, as are its records tables. #}
 {% macro raw_table(relation) -%}
-    {{ source('raw', 'events') if relation == 'events' else source('raw', 'subjects').replace_path(identifier=relation) }}
+    {%- if relation == 'int_derived' -%}
+        {{ ref('int_derived') }}
+    {%- else -%}
+        {%- set kinds = {'events': 'events', 'records': 'records', 'periods': 'periods', 'concept': 'vocabulary'} -%}
+        {{ source('raw', kinds.get(relation.split('_')[0], 'subjects')).replace_path(identifier=relation) }}
+    {%- endif -%}
 {%- endmacro %}
 
 

@@ -77,6 +77,7 @@ def check_specs(study: Study, plan: Plan, step: str) -> list[dg.AssetCheckSpec]:
             blocking=spec.blocks,
         )
         for spec in specs
+        if (spec.asset or usual) in plan.asset_names
     ]
 
 

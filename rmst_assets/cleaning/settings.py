@@ -8,10 +8,13 @@ from functools import cached_property
 
 from duckdb import DuckDBPyConnection
 
+from rmst_assets.cleaning import records
 from rmst_assets.errors import StudyError
 from rmst_assets.sources.landed import LandedTable
 from rmst_assets.study import ColumnUse, Study, column_uses
-from rmst_assets.study.columns import other_uses
+from rmst_assets.study.columns import derived_uses, other_uses, record_uses
+from rmst_assets.study.derivation import code_lists, relations
+from rmst_assets.study.records import OF_VALUES
 from rmst_assets.study.sections import DAYS_PER_UNIT, EVENT_WORDS, Events, Outcome, Rule
 from rmst_assets.wording import quoted
 
@@ -26,6 +29,8 @@ _TABLES = {
     "study_events": "outcome_number int, cause int, date_alias text, code_list text, lag_days int, "
     "lookback_days int",
     "study_steps": "step int, exclusion text, reason text",
+    "study_code_lists": "relation text, code_list text, as_written text, study_value text, is_prefix bool",
+    "study_windows": "window_number int, code_list text, summary text, days_before int, unit text",
 }
 # The steps of the attrition table that follow the eligibility rules.
 EXCLUSIONS = {
@@ -52,7 +57,10 @@ class Columns:
     def __init__(
         self, study: Study, tables: Sequence[LandedTable], uses: Sequence[ColumnUse] | None = None
     ) -> None:
-        self._study, self.mentions = study, column_uses(study) if uses is None else uses
+        if uses is None:
+            uses = [*column_uses(study), *(use for some in record_uses(study).values() for use in some)]
+            tables = [*tables, *records.derived_table(study, tables[0])]
+        self._study, self.mentions = study, uses
         self.uses = {use.alias: use for use in self.mentions}
         self.tables = {table.relation: table for table in tables}
         self.landed = {c.alias: c for table in tables for c in table.columns if c.alias in self.uses}
@@ -63,8 +71,20 @@ class Columns:
     @cached_property
     def others(self) -> dict[str, "Columns"]:
         """Each other outcome's, by its name."""
-        tables = list(self.tables.values())
-        return {name: Columns(self._study, tables, uses) for name, uses in other_uses(self._study).items()}
+        study, tables, found = self._study, list(self.tables.values()), {}
+        raw = relations(study)
+        for name, uses in other_uses(study).items():
+            read = [raw.get(events.table) for events in study.other_outcomes[name].event_tables.values()]
+            of_records = [
+                self.uses.get(f"{table}_{key}") for table in read if table for key in ("date", "code")
+            ]
+            found[name] = Columns(study, tables, [*uses, *filter(None, of_records)])
+        return found
+
+    @cached_property
+    def counts(self) -> set[str]:
+        """The derived columns that count rows or years. No value of theirs is a code."""
+        return {use.alias for use, each in derived_uses(self._study).items() if each.summary not in OF_VALUES}
 
     @property
     def relations(self) -> set[str]:
@@ -138,9 +158,14 @@ def write_settings(connection: DuckDBPyConnection, study: Study, columns: Column
         "study_outcomes": [
             (each.number, each.key.partition(".")[2], *timing(each.outcome)) for each in asked
         ],
-        "study_events": [row for each in asked for row in _counted_events(each)],
+        "study_events": [row for each in asked for row in _counted_events(study, each)],
         "study_steps": _steps(study),
     }
+    if relations(study):
+        tables |= {
+            "study_code_lists": _code_lists(study, columns),
+            "study_windows": records.window_rows(study),
+        }
     for name, rows in tables.items():
         # As JSON, because binding row by row is slow for a long list of codes.
         cells = ", ".join(f"cells[{n}]" for n in range(1, _TABLES[name].count(",") + 2))
@@ -153,11 +178,14 @@ def write_settings(connection: DuckDBPyConnection, study: Study, columns: Column
     connection.execute("create table if not exists raw.events (row_number bigint, subject_id varchar)")
 
 
-def _counted_events(question: Question) -> Iterator[tuple[object, ...]]:
+def _counted_events(study: Study, question: Question) -> Iterator[tuple[object, ...]]:
     for inner, events in question.outcome.event_tables.items():
         key, cause = f"{question.key}.{inner}", 1 if inner == "events" else 2
-        code_list = _events_key(key, events) if events.type else "every row"
-        date_alias = question.columns.alias_under(f"{key}.date")
+        if relation := relations(study).get(events.table):
+            code_list, date_alias = key, f"{relation}_date"
+        else:
+            code_list = _events_key(key, events) if events.type else "every row"
+            date_alias = question.columns.alias_under(f"{key}.date")
         yield question.number, cause, date_alias, code_list, events.lag_days, events.lookback_days
 
 
@@ -183,15 +211,17 @@ class Named:
 def named_values(study: Study, question: Question) -> list[Named]:
     """Those of an outcome. The exposure's and the rules' go with the primary one."""
     exposure, outcome, key, lists = study.exposure, question.outcome, question.key, list[Named]()
-    if question.number == 1:
-        lists.append(Named("exposure_value", "exposure.exposed", "exposed", exposure.exposed))
-        lists.append(Named("exposure_value", "exposure.unexposed", "unexposed", exposure.unexposed or ()))
+    if question.number == 1 and exposure.column:
+        lists += [
+            Named("exposure_value", f"exposure.{arm}", arm, exposure.values_of(arm))
+            for arm in exposure.groups
+        ]
     for use in question.columns.of("event"):
         lists.append(Named(use.alias, f"{key}.event_values", "event", outcome.event_values or ()))
         if outcome.competing and outcome.competing.values:
             lists.append(Named(use.alias, f"{key}.competing.values", "competing", outcome.competing.values))
     for inner, events in outcome.event_tables.items():
-        if events.type:
+        if events.type and not study.data[events.table].records:
             alias, code_list = (
                 question.columns.alias_under(f"{key}.{inner}.type"),
                 _events_key(f"{key}.{inner}", events),
@@ -208,6 +238,8 @@ def unknown_markers(connection: DuckDBPyConnection, columns: Columns, alias: str
     A column has one way to say that nothing happened: an empty cell, no row at all, or else a marker.
     """
     table, markers = columns.homes[alias], columns.landed[alias].na_values
+    if columns.uses[alias].role == "record_date":
+        return list(markers)  # each row is something that happened
     if not markers or columns.uses[alias].role not in (
         "event_date",
         "competing_date",
@@ -259,10 +291,14 @@ def _layout(connection: DuckDBPyConnection, study: Study, asked: Sequence[Questi
 
     primary = asked[0].columns
     users = {use.alias: (each, use) for each in asked for use in each.columns.uses.values()}
+    spellings = {alias: spelling(*user) for alias, user in users.items()}
     layout = {
         "joined": [relation for relation in primary.tables if relation.startswith("joined")],
         "events": [relation for relation in primary.tables if relation.startswith("events")],
-        "columns": [spelling(*user) for user in users.values()],
+        "columns": [
+            column for column in spellings.values() if column["role"] not in ("record_date", "record_cell")
+        ],
+        "records": records.layout(study, spellings),
         "required": aliases(primary, "covariate", "exact") if study.missing.action == "exclude" else [],
         "outcomes": [
             {"number": each.number, **{role: aliases(each.columns, role) for role in _OUTCOME_ROLES}}
@@ -278,18 +314,31 @@ def _values(study: Study, asked: Sequence[Question]) -> Iterator[tuple[object, .
         for use in () if question.outcome.event_values else question.columns.of("event"):
             lists += [Named(use.alias, "", meaning, words) for meaning, words in EVENT_WORDS.items()]
         for named in lists:
-            # A labelled column lands as its labels, and the study may name a value by its code.
-            labels, place = (
-                question.columns.landed[named.alias].labels,
-                (named.alias, named.key, named.meaning),
-            )
-            for value in named.values:
-                yield *place, value, label(value, labels), False
-            for prefix in named.prefixes:
-                yield *place, prefix, prefix, True
-                for code, text in labels.items():
-                    if undotted(code).startswith(undotted(prefix)):
-                        yield *place, prefix, text, False
+            for row in _spelled(named.values, named.prefixes, question.columns.landed[named.alias].labels):
+                yield named.alias, named.key, named.meaning, *row
+
+
+def _code_lists(study: Study, columns: Columns) -> Iterator[tuple[object, ...]]:
+    for codes in code_lists(study):
+        relation = relations(study)[codes.table]
+        if not (codes.values or codes.prefixes):
+            yield relation, codes.key, "", "", True  # every code starts with nothing
+            continue
+        for row in _spelled(codes.values, codes.prefixes, columns.landed[f"{relation}_code"].labels):
+            yield relation, codes.key, *row
+
+
+def _spelled(
+    values: Sequence[str], prefixes: Sequence[str], labels: dict[str, str]
+) -> Iterator[tuple[object, ...]]:
+    """A labelled column lands as its labels, and the study may name a value by its code."""
+    for value in values:
+        yield value, label(value, labels), False
+    for prefix in prefixes:
+        yield prefix, prefix, True
+        for code, text in labels.items():
+            if undotted(code).startswith(undotted(prefix)):
+                yield prefix, text, False
 
 
 def undotted(code: str) -> str:
@@ -304,6 +353,7 @@ def label(value: str, labels: dict[str, str]) -> str:
 
 def _steps(study: Study) -> list[tuple[int, str, str]]:
     steps = {"": "Rows in the subjects table", "repeated_row": "Row repeated whole"}
+    steps |= records.exclusions(study)
     steps |= {f"include_{n}": _failing(rule) for n, rule in enumerate(study.include, 1)}
     steps |= {
         code: text

@@ -50,10 +50,14 @@ def options(
 @app.command()
 def demo(
     folder: Annotated[
-        Path | None, typer.Argument(metavar="[DIR]", help="Default: demo, or demo-real.")
+        Path | None, typer.Argument(metavar="[DIR]", help="Default: demo, demo-real or demo-records.")
     ] = None,
     real: Annotated[
         bool, typer.Option("--real", help="Use the public Rotterdam breast cancer cohort.")
+    ] = False,
+    records: Annotated[
+        bool,
+        typer.Option("--records", help="Build a new-user cohort from synthetic prescriptions and diagnoses."),
     ] = False,
     as_json: Json = False,
 ) -> None:
@@ -61,25 +65,31 @@ def demo(
     from rmst_assets.demo import true_effect, write_demo
 
     with terminal(as_json) as screen:
-        folder = folder or Path("demo-real" if real else "demo")
-        study = write_demo(folder, real=real)
+        folder = folder or Path("demo-real" if real else "demo-records" if records else "demo")
+        study = write_demo(folder, real=real, records=records)
         screen.err.print(
             f"The demo study is {study}. Its data are {'real and public' if real else 'synthetic'}."
         )
         result = _refresh(screen, study, None)
-        effect = true_effect(folder)
-        if effect is not None and result.unadjusted and result.estimate and result.estimate.tau == 240:
+        unit = result.estimate.unit if result.estimate else ""
+        effect = true_effect(folder, result.estimate.tau, unit) if result.estimate else None
+        if effect is not None and result.unadjusted:
             screen.out.print(
-                f"\nThese data are synthetic, made with a true difference of {effect:.1f} months.\n"
+                f"\nThese data are synthetic, made with a true difference of {effect:.1f} {unit}.\n"
                 f"Without matching, the difference would seem to be "
-                f"{result.unadjusted.difference:.1f} months."
+                f"{result.unadjusted.difference:.1f} {unit}."
             )
         screen.out.print(f"\nTo browse the lineage and checks: rmst ui {in_shell(study)}")
 
 
 @app.command()
 def init(
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="A table with a row per subject.")],
+    data: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DATA", help="A table with a row per subject, or a folder of tables, in OMOP or not."
+        ),
+    ],
     study: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")] = Path(
         "study.yaml"
     ),

@@ -16,14 +16,20 @@ from rmst_assets.cli.terminal import Terminal
 from rmst_assets.errors import RmstError
 from rmst_assets.sources.sql import literal
 from rmst_assets.steps import Plan
+from rmst_assets.steps.cohort import exclusions
 from rmst_assets.store import locks
 from rmst_assets.store.layout import Layout
 from rmst_assets.study import Study
 
+_TAKES_MODELS = {"build", "run", "test", "compile", "generate", "list", "ls"}
+
 
 def run_dbt(screen: Terminal, file: Path, output: Path | None, arguments: Sequence[str]) -> int:
     """dbt's own exit status."""
-    layout = Layout.of(Study.from_file(file, output=output))
+    study = Study.from_file(file, output=output)
+    layout = Layout.of(study)
+    if _TAKES_MODELS.intersection(arguments):
+        arguments = [*arguments, *exclusions(study)]
     if not layout.warehouse.is_file():
         raise RmstError(
             f"There is no warehouse at {layout.warehouse} yet. Load the sources with `rmst check`."

@@ -9,14 +9,18 @@ from rmst_assets.store.disk import writing
 _TRUTH = "true_effect.json"
 
 
-def write_demo(folder: Path, *, real: bool = False) -> Path:
+def write_demo(folder: Path, *, real: bool = False, records: bool = False) -> Path:
     """The study file's path. A demo that is already there is kept, with any edits; no file is overwritten."""
     study = folder / "study.yaml"
-    template = Path(__file__).with_name("rotterdam.yaml" if real else "synthetic.yaml").read_text("utf-8")
+    if real and records:
+        raise StudyError("The demo on records is synthetic. Give either `--real` or `--records`.")
+    name = "rotterdam" if real else "new_users" if records else "synthetic"
+    make = {"rotterdam": _rotterdam, "new_users": _new_users, "synthetic": _synthetic}[name]
+    template = Path(__file__).with_name(f"{name}.yaml").read_text("utf-8")
     with writing(folder):
         if study.is_file() and study.read_bytes().startswith(template.partition("\n")[0].encode()):
             return study
-        files = {**(_rotterdam() if real else _synthetic()), study.name: template}
+        files = {**make(), study.name: template}
         for name, text in files.items():
             if (folder / name).exists() and (folder / name).read_bytes() != text.encode():
                 raise StudyError(
@@ -28,10 +32,11 @@ def write_demo(folder: Path, *, real: bool = False) -> Path:
     return study
 
 
-def true_effect(folder: Path) -> float | None:
-    """The difference in RMST that the synthetic cohort was made with."""
+def true_effect(folder: Path, tau: float, unit: str) -> float | None:
+    """The difference in RMST that the synthetic cohort was made with, if that is for this horizon."""
     file = folder / _TRUTH
-    return json.loads(file.read_text())["difference_months"] if file.is_file() else None
+    truth = json.loads(file.read_text()) if file.is_file() else {}
+    return truth[f"difference_{unit}"] if truth.get(f"tau_{unit}") == tau else None
 
 
 def _synthetic() -> dict[str, str]:
@@ -39,6 +44,14 @@ def _synthetic() -> dict[str, str]:
 
     tables, truths = generate()
     truth = {"data": "synthetic", "estimand": "ATT", "tau_months": TAU_MONTHS, **truths}
+    return {**tables, _TRUTH: json.dumps(truth, indent=2) + "\n"}
+
+
+def _new_users() -> dict[str, str]:
+    from rmst_assets.demo.new_users import TAU_DAYS, generate
+
+    tables, effect = generate()
+    truth = {"data": "synthetic", "estimand": "ATT", "tau_days": TAU_DAYS, "difference_days": effect}
     return {**tables, _TRUTH: json.dumps(truth, indent=2) + "\n"}
 
 

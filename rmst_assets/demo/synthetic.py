@@ -103,7 +103,7 @@ def generate(seed: int = 1) -> tuple[dict[str, str], dict[str, Any]]:
         "negative_controls": dict.fromkeys(_NEGATIVE_CONTROLS, 0),
     }
     tables = {"subjects": subjects, "exams": exams, "events": events}
-    return {f"synthetic_{name}.csv": _csv(columns) for name, columns in tables.items()}, truths
+    return {f"synthetic_{name}.csv": as_csv(columns) for name, columns in tables.items()}, truths
 
 
 def _mean_rmst(hazard: np.ndarray) -> float:
@@ -116,6 +116,6 @@ def _days(months: np.ndarray) -> np.ndarray:
     return np.round(months * _DAYS_PER_MONTH).astype(int)
 
 
-def _csv(columns: Mapping[str, np.ndarray]) -> str:
+def as_csv(columns: Mapping[str, np.ndarray]) -> str:
     rows = zip(*(column.astype(str) for column in columns.values()), strict=True)
     return "\n".join(",".join(row) for row in [list(columns), *rows]) + "\n"

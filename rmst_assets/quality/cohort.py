@@ -9,16 +9,18 @@ from duckdb import DuckDBPyConnection
 from rmst_assets.checks import Check, Page
 from rmst_assets.cleaning.settings import Columns
 from rmst_assets.quality import gx
-from rmst_assets.quality.declared import MEANING, READING
+from rmst_assets.quality.declared import MEANING, READING, RECORDS
 from rmst_assets.quality.declared.kinds import FaultCheck
 from rmst_assets.quality.faults import find_faults
 from rmst_assets.quality.levels import Levels
 from rmst_assets.quality.meaning import find_signs
 from rmst_assets.quality.own_suites import fitted
+from rmst_assets.quality.records import find_record_faults
 from rmst_assets.store import cohort as stored
 from rmst_assets.store.records import Review
 from rmst_assets.store.warehouse import fetch
 from rmst_assets.study import Study
+from rmst_assets.study.derivation import uses_records
 from rmst_assets.study.suites import parse_suite
 from rmst_assets.wording import count, listed, quoted
 
@@ -26,7 +28,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FIXED = ("subject_id", "exposed", "follow_up_time", "event", "is_included")
-_FAULT_CHECKS = (*READING, *MEANING)
+
+
+def _fault_checks(study: Study) -> tuple[FaultCheck, ...]:
+    return (*READING, *(RECORDS if uses_records(study) else ()), *MEANING)
 
 
 def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suites: dict[str, str]) -> Review:
@@ -47,9 +52,8 @@ def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suite
 
     # An unreadable value would also look like a missing one, and bury the cause under its effects.
     if any(finding.severity == "error" for finding, _ in failed):
-        return Review(
-            checks=[*judged(READING), *(c for c in judged(MEANING) if not c.passed)], pages=[faults_page]
-        )
+        others_failed = [c for c in judged(_fault_checks(study)[len(READING) :]) if not c.passed]
+        return Review(checks=[*judged(READING), *others_failed], pages=[faults_page])
 
     frame, covariates = _eligible(connection, columns)
     labels = {use.name: columns.landed[use.alias].labels for use in columns.of("covariate", "exact")}
@@ -69,7 +73,7 @@ def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suite
     own_check = _own({"cohort.json": added, **dict(zip(suites, others, strict=True))}, list(frame))
     complete, missing = _completeness(study, subjects, covariates, len(frame))
     return Review(
-        checks=[*judged(_FAULT_CHECKS), complete, own_check],
+        checks=[*judged(_fault_checks(study)), complete, own_check],
         pages=[faults_page, subjects.page, *(other.page for other in others)],
         cohort=stored.summary(connection, missing),
     )
@@ -78,14 +82,17 @@ def review(connection: DuckDBPyConnection, study: Study, columns: Columns, suite
 def _first_round(study: Study, levels: Levels) -> tuple[list[tuple[gx.Finding, str]], Page]:
     """Each failed expectation on the counts of faults, with its words, and their Data Docs page."""
     found = find_faults(study, levels)
-    found += find_signs(study, levels, is_readable=all(each.kind != "unreadable" for each in found))
-    faults = {fault.kind: fault for spec in _FAULT_CHECKS for fault in spec.faults}
+    is_readable = all(each.kind != "unreadable" for each in found)
+    found += find_signs(study, levels, is_readable=is_readable)
+    if uses_records(study):
+        found += find_record_faults(study, levels, is_readable=is_readable)
+    faults = {fault.kind: fault for spec in _fault_checks(study) for fault in spec.faults}
     counts = dict.fromkeys(faults, 0)
     for each in found:
         counts[each.kind] += each.n  # fails on a kind that no check declares, which would be lost
     entries = [
         gx.at_most(spec.name, fault.kind, fault.allowed, fault.severity, fault.expectation)
-        for spec in _FAULT_CHECKS
+        for spec in _fault_checks(study)
         for fault in spec.faults
     ]
     notes = "Runs on one row that counts each kind of fault in the sources."
@@ -136,7 +143,7 @@ def _completeness(
     outcome = study.outcome
     ends = (*outcome.time_columns, outcome.event, outcome.start, outcome.last_seen, *outcome.censor_dates)
     subjects = {
-        "exposed": f"Exposure ('{study.exposure.column or study.exposure.date}')",
+        "exposed": f"Exposure ('{study.exposure.column or study.exposure.date or study.exposure.first_of}')",
         "follow_up_time": f"Follow-up ({quoted(filter(None, ends), last='or')})",
     } | {column: f"'{name}'" for column, name in covariates.items()}
     findings = {f.column or "": f for f in found.findings if f.check == "covariates_complete"}

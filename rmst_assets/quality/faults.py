@@ -65,7 +65,7 @@ def in_rows(study: Study, levels: Levels, rows: Iterable[FaultRow]) -> Iterator[
         is_auto = column and columns.uses[alias].kind == "auto"
         case: str | None = column.kind if column else None
         if kind == "unreadable" and case == "date":
-            query = f"select 1 from raw.{relation} where row_number in ? and starts_with({alias}, ?) limit 1"
+            query = f"select 1 from raw.{relation} where row_number in ? and {alias}::text ^@ ? limit 1"
             if connection.execute(query, [first_rows, BARE_YEAR]).fetchall():
                 case = "year"
         yield found(
@@ -76,6 +76,7 @@ def in_rows(study: Study, levels: Levels, rows: Iterable[FaultRow]) -> Iterator[
             id=study.id,
             column=column and column.name,
             case=case,
+            as_records=_as_records(study, table),
             start=study.outcome.start,
             study_end=study.outcome.study_end,
             where=rows_in(table, first_rows, n),
@@ -86,6 +87,13 @@ def in_rows(study: Study, levels: Levels, rows: Iterable[FaultRow]) -> Iterator[
             markers=column and quoted(unknown_markers(connection, columns, alias), last="or"),
             if_auto=" If its values are categories, list it under `categorical`." if is_auto else "",
         )
+
+
+def _as_records(study: Study, table: LandedTable) -> str:
+    if study.omop:
+        return ""
+    first = "put a table that lists the subjects first, and " if table.relation == "subjects" else ""
+    return f" To derive columns from its rows, {first}write under `data`: `{table.records_line}`."
 
 
 def in_named_values(study: Study, levels: Levels, question: Question) -> Iterator[Found]:
@@ -143,7 +151,7 @@ def in_meanings(levels: Levels, question: Question) -> Iterator[Found]:
 def in_numbers(connection: DuckDBPyConnection, columns: Columns) -> Iterator[Found]:
     """A code such as 999, far outside all other values."""
     for use in columns.of("time", "covariate"):
-        if columns.landed[use.alias].kind != "number":
+        if columns.landed[use.alias].kind != "number" or use.alias in columns.counts:
             continue
         x, rows = use.alias, "cohort where is_eligible"
         for code in set(fetch_row(connection, f"select min({x}), max({x}) from {rows}").values()) & _CODES:
@@ -174,7 +182,7 @@ def _in_exposure(study: Study, levels: Levels) -> Iterator[Found]:
         yield found(
             "several_unexposed_values",
             len(others),
-            exposed=quoted(study.exposure.exposed),
+            exposed=quoted(study.exposure.values_of("exposed")),
             column=study.exposure.column,
             location=columns.homes["exposure_value"].location,
             values=levels.in_words("exposure_value", others),
@@ -194,7 +202,7 @@ def in_text_columns(levels: Levels) -> Iterator[Found]:
                 among = count(subjects, "subject")
                 yield found("too_many_levels", column=column.name, levels=n, subjects=among, most=MAX_LEVELS)
                 continue
-        if column.na_was_guessed:
+        if column.na_was_guessed and not (alias.startswith("records_") and alias.endswith("_unit")):
             yield found("marker_in_text", column=column.name, markers=quoted(column.na_values))
         merged = connection.execute(
             "select min(level), sum(row_count), list(spelling order by spelling) from staging.stg_codes "

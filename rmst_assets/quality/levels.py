@@ -73,6 +73,6 @@ class Levels:
     def _rows(self, alias: str) -> str:
         """SQL for the source rows whose level is in the first parameter."""
         return (
-            f"raw.{self.columns.homes[alias].relation} join staging.stg_codes on {alias} = spelling "
+            f"{self.columns.homes[alias].sql_name} join staging.stg_codes on {alias} = spelling "
             f"where column_alias = '{alias}' and level in $1"
         )

@@ -5,7 +5,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 from statistics import NormalDist
 
@@ -73,12 +73,9 @@ def child_codes(study: Study, levels: Levels, question: Question) -> Iterator[Fo
         use = levels.columns.uses[named.alias]
         if use.role not in ("events_type", "include") or not named.values:
             continue
-        patterns = {value: _children_of(value, use.role == "events_type") for value in named.values}
-        if not (patterns := {value: pattern for value, pattern in patterns.items() if pattern}):
-            continue
-        is_child = re.compile("|".join(patterns.values()), re.I).fullmatch
-        if children := [(level, n) for level, n in levels.outside(named.alias, named.key) if is_child(level)]:
-            parents = [v for v, p in patterns.items() if any(re.fullmatch(p, c, re.I) for c, _ in children)]
+        others = dict(levels.outside(named.alias, named.key))
+        parents, codes = children_among(named.values, others, is_event=use.role == "events_type")
+        if children := [(code, others[code]) for code in codes]:
             yield found(
                 "child_codes",
                 column=use.name,
@@ -87,6 +84,17 @@ def child_codes(study: Study, levels: Levels, question: Question) -> Iterator[Fo
                 values=levels.in_words(named.alias, children),
                 key=named.key.removesuffix(".values"),
             )
+
+
+def children_among(
+    values: Iterable[str], codes: Iterable[str], *, is_event: bool
+) -> tuple[list[str], list[str]]:
+    """The values that some of the codes extend, and those codes."""
+    patterns = {value: pattern for value in values if (pattern := _children_of(value, is_event))}
+    children = (
+        list(filter(re.compile("|".join(patterns.values()), re.I).fullmatch, codes)) if patterns else []
+    )
+    return [v for v, p in patterns.items() if any(re.fullmatch(p, c, re.I) for c in children)], children
 
 
 def _children_of(value: str, is_event: bool) -> str:
@@ -156,7 +164,8 @@ def coded_categories(connection: DuckDBPyConnection, study: Study, columns: Colu
     for use in columns.of("covariate"):
         x = use.alias
         few = f"select count(distinct {x}) as n from (select {x} from cohort_covariates limit 2000)"
-        if columns.landed[x].kind == "number" and fetch_row(connection, few)["n"] <= _MOST_CODES:
+        is_number = columns.landed[x].kind == "number" and x not in columns.counts
+        if is_number and fetch_row(connection, few)["n"] <= _MOST_CODES:
             codes = connection.execute(
                 f"select {x}, count(*), avg(exposed::int) from cohort_covariates where {x} is not null "
                 f"group by 1 order by 1 limit {_MOST_CODES + 1}"

@@ -8,14 +8,15 @@ from duckdb import DuckDBPyConnection
 
 from rmst_assets.checks import Check
 from rmst_assets.cleaning.settings import Columns, Question
-from rmst_assets.quality import faults, meaning, stand_ins
+from rmst_assets.quality import faults, meaning, records, stand_ins
 from rmst_assets.quality.deaths import censored_deaths, uncounted_rival
-from rmst_assets.quality.declared import MEANING, READING
+from rmst_assets.quality.declared import MEANING, READING, RECORDS
 from rmst_assets.quality.faults import FaultRow, Found
 from rmst_assets.quality.levels import Levels
 from rmst_assets.result.sections import Cohort
 from rmst_assets.store.other_outcomes import relation
 from rmst_assets.study import Study
+from rmst_assets.study.derivation import code_lists
 from rmst_assets.wording import count
 
 # A fault of a subject's whole follow-up is put down to the column with this role.
@@ -46,7 +47,7 @@ class Reader:
         for each in found:
             totals[each.kind] += each.n
         checks = []
-        for spec in (*READING, *MEANING):
+        for spec in (*READING, *RECORDS, *MEANING):
             failed = sorted((f for f in spec.faults if totals[f.kind] > f.allowed), key=lambda f: f.severity)
             words = [
                 fault.words(each.details) for fault in failed for each in found if each.kind == fault.kind
@@ -73,6 +74,8 @@ class Reader:
         if study.outcome.start:
             in_events = question.number in self._with_day_zeros
             found += stand_ins.day_zeros(connection, columns, question.number, in_events=in_events)
+        keys = [f"{question.key}.{inner}" for inner in question.outcome.event_tables]
+        found += records.in_codes(self._study, levels, [c for c in code_lists(self._study) if c.key in keys])
         # With death competing, an exposure that kills would lower a negative control's risk, and look biased.
         if not self._study.other_outcomes[question.key.partition(".")[2]].negative_control:
             found += list(censored_deaths(study, levels, question)) or uncounted_rival(self._study, question)

@@ -10,7 +10,7 @@ from rmst_assets.quality.faults import Found, found, rows_in
 from rmst_assets.wording import count
 
 # Where programs start to count, 1970 also as seen west of Greenwich. dbt finds 1900 in even a single row.
-_DAY_ZEROS = [
+DAY_ZEROS = [
     date(1858, 11, 17),
     date(1969, 12, 31),
     *(date(year, 1, 1) for year in (1800, 1901, 1904, 1960, 1970)),
@@ -60,7 +60,7 @@ def day_zeros(
             f"with days as (select day, count(*) as n, min(row, 5) as rows from ({cells}) group by day) "
             f"from days as zero where day in ? and n >= {_LEAST_ROWS} and {is_odd} order by day"
         )
-        for day, n, rows in connection.execute(query, [_DAY_ZEROS]).fetchall():
+        for day, n, rows in connection.execute(query, [DAY_ZEROS]).fetchall():
             where = rows_in(table, rows, n)
             yield found("day_zero", n, column=use.name, day=day, rows=count(n, "row"), where=where)
 

@@ -6,6 +6,9 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, TypeVar
 
+from rmst_assets.study.derivation import derivations
+from rmst_assets.study.records import COHORT_START, PERIOD_END
+
 if TYPE_CHECKING:
     from rmst_assets.report.privacy import Count
     from rmst_assets.result.sections import Arm
@@ -13,6 +16,10 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 _DEATH = ("death", "all-cause death", "death from any cause")
+_BUILT = {
+    COHORT_START: "the first record of either group",
+    PERIOD_END: "the end of the period of observation",
+}
 
 
 class Labels:
@@ -21,9 +28,11 @@ class Labels:
     def __init__(self, study: Study | None = None) -> None:
         self._given = study.labels if study else None
         self._has_competing = bool(study and study.outcome.competing)
+        derived = derivations(study) if study else {}
+        self._built = {name: _BUILT[name] for name, each in derived.items() if each.is_date}
 
     def column(self, name: str) -> str:
-        return (self._given and _find(self._given.columns, name)) or name
+        return (self._given and _find(self._given.columns, name)) or self._built.get(name, name)
 
     def levels(self, column: str) -> Mapping[str, str]:
         """The levels that have a label, in the study file's order."""

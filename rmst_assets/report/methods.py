@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from rmst_assets.report import bias, formats
+from rmst_assets.report import bias, formats, records
 from rmst_assets.report.labels import Labels
 from rmst_assets.report.privacy import Flow
 from rmst_assets.wording import listed, number
@@ -27,7 +27,7 @@ _COMPARATORS = (
 def methods(study: Study, result: Refresh) -> str:
     """What was done, as far as the refresh went: a paragraph each for cohort, design and analysis."""
     flow = Flow(result, study.report.min_cell_count)
-    paragraphs = [_cohort(study)]
+    paragraphs = [_cohort(study, result)]
     if result.propensity:
         paragraphs.append(_design(study, result, result.propensity, flow))
     if result.estimate:
@@ -37,14 +37,18 @@ def methods(study: Study, result: Refresh) -> str:
 
 def eligibility(study: Study) -> str:
     rules = [_rule(rule, Labels(study)) for rule in study.include]
-    return f"Subjects were eligible where {_all(rules)}." if rules else ""
+    said = [f"Subjects were eligible where {_all(rules)}."] if rules else []
+    return " ".join([*records.eligibility(study), *said])
 
 
-def exposure(study: Study) -> str:
+def exposure(study: Study, concepts: Mapping[str, str] = {}) -> str:
     rule, labels = study.exposure, Labels(study)
     exposed, unexposed = (
         arm if labels.arm(arm) == arm else f"{arm} ({labels.arm(arm)})" for arm in formats.ARMS
     )
+    if rule.first_of:
+        ours, theirs = (records.codes_in_words(study, codes, concepts) for codes in rule.groups.values())
+        return f"Subjects were {exposed} where their first record had {ours}; and {unexposed} with {theirs}."
     if rule.landmark_days is not None:
         return (
             f"Subjects were {exposed} where {_named(study, rule.date)} was no later than the landmark, "
@@ -52,42 +56,44 @@ def exposure(study: Study) -> str:
             f"{unexposed}, even if exposed later."
         )
     column = rule.column or ""
-    others = _any([labels.level(column, value) for value in rule.unexposed or ()]) or "any other value"
-    where = _codes(labels, column, rule.exposed)
+    others = _any([labels.level(column, value) for value in rule.values_of("unexposed")]) or "any other value"
+    where = _codes(labels, column, rule.values_of("exposed"))
     return f"Subjects were {exposed} where {where}, and {unexposed} with {others}."
 
 
-def event(study: Study) -> str:
+def event(study: Study, concepts: Mapping[str, str] = {}) -> str:
     outcome, labels = study.outcome, Labels(study)
+    competing = _competing(study, concepts)
     if times := [labels.column(name) for name in outcome.time_columns]:
         where = f"in {_named(study, outcome.event)}"
         if outcome.event and outcome.event_values:
             where = f"where {_codes(labels, outcome.event, outcome.event_values)}"
         time = f"the first of {_all(times)} that was not empty" if len(times) > 1 else times[0]
         what = f"The outcome, {study.labels.outcome}," if study.labels.outcome else "The event"
-        return f"{what} was recorded {where}, and follow-up was measured by {time}.{_competing(study)}"
-    dates = _dates(labels, outcome)
+        return f"{what} was recorded {where}, and follow-up was measured by {time}.{competing}"
+    dates = _dates(study, outcome, concepts)
     origin = _named(study, outcome.start) if study.exposure.landmark_days is None else "the landmark"
-    return (
-        f"Follow-up ran from {origin} to {labels.outcome()}, dated by {_earliest(dates)}.{_competing(study)}"
-    )
+    return f"Follow-up ran from {origin} to {labels.outcome()}, dated by {_earliest(dates)}.{competing}"
 
 
-def _competing(study: Study) -> str:
+def _competing(study: Study, concepts: Mapping[str, str]) -> str:
     if not (competing := study.outcome.competing):
         return ""
     labels = Labels(study)
     if competing.values:
         how = f"recorded where {_codes(labels, study.outcome.event or '', competing.values)}"
     else:
-        how = f"dated by {_earliest(_dates(labels, competing))}"
+        how = f"dated by {_earliest(_dates(study, competing, concepts))}"
     return f" Follow-up also ended at {labels.competing()}, {how}, which was not treated as censoring."
 
 
-def _dates(labels: Labels, cause: Outcome | Competing) -> list[str]:
+def _dates(study: Study, cause: Outcome | Competing, concepts: Mapping[str, str]) -> list[str]:
+    labels = Labels(study)
     dates = [labels.column(name) for name in cause.event_dates]
     if events := cause.events:
         kind = f" where {_codes(labels, events.type, events.values, events.prefixes)}" if events.type else ""
+        if study.omop and events.type:
+            kind = f" with {records.codes_in_words(study, events, concepts)}"
         dates.append(f"{labels.column(events.date)} in {events.table}{kind}")
     return dates
 
@@ -137,11 +143,15 @@ def _rule(rule: Rule, labels: Labels) -> str:
     return f"{column} was at {f'least {low}' if high is None else f'most {high}'}"
 
 
-def _cohort(study: Study) -> Iterator[str]:
-    yield from filter(None, (eligibility(study), exposure(study), event(study), censoring(study)))
+def _cohort(study: Study, result: Refresh) -> Iterator[str]:
+    concepts = records.concepts_of(result)
+    who = (eligibility(study), exposure(study, concepts))
+    yield from filter(None, (*who, event(study, concepts), censoring(study)))
     outcome = study.outcome
     if outcome.start:
         yield from _timing(study)
+    if result.records and result.records.derived:
+        yield "Derived columns used only records from before the day of the start."
     if study.missing.action == "exclude":
         yield "Subjects with a missing exposure, outcome or covariate were excluded (complete cases)."
     else:

@@ -25,7 +25,7 @@ from rmst_assets.wording import number
 __all__ = ["write_report"]
 
 # All that a blocked or checked report may show. Any other section is taken to hold an estimate.
-_DESIGN_SECTIONS = ("sources", "cohort", "propensity", "matching", "balance")
+_DESIGN_SECTIONS = ("sources", "records", "cohort", "propensity", "matching", "balance")
 
 
 class _Images:

@@ -2,6 +2,7 @@
 
 from rmst_assets.report import formats, methods
 from rmst_assets.report.labels import Labels, capital
+from rmst_assets.report.records import concepts_of
 from rmst_assets.result.refresh import Sections
 from rmst_assets.study import Study
 from rmst_assets.wording import listed
@@ -24,14 +25,15 @@ def target_trial(study: Study, result: Sections) -> dict[str, str]:
     whom = labels.arm("exposed")
     if result.matching and result.matching.unmatched_exposed:
         whom += " who found a match"
+    concepts = concepts_of(result)
     covariates = listed(map(labels.column, study.covariates))
     return {
         "Eligibility": eligible,
-        "Strategies": f"{methods.exposure(study)} Later changes of exposure are ignored.",
+        "Strategies": f"{methods.exposure(study, concepts)} Later changes of exposure are ignored.",
         "Assignment": "Not at random. Matching on the propensity score, the probability of exposure "
         f"given the covariates, stands in for it. The covariates were {covariates}.",
         "Time zero": f"{zero} Exposure and covariates are taken to be known by then.",
-        "Outcome": methods.event(study),
+        "Outcome": methods.event(study, concepts),
         "Follow-up": f"Until {ends}, the end of observation (censoring) or {tau}, whichever came first. "
         + methods.censoring(study),
         "Estimand": capital(

@@ -14,6 +14,7 @@ class Sections(s.Section):
     """What the steps find. Each sets its own sections, and may add rows to `estimates`."""
 
     sources: dict[str, s.Source] | None = None
+    records: s.Records | None = None
     cohort: s.Cohort | None = None
     propensity: s.Propensity | None = None
     matching: s.Matching | None = None

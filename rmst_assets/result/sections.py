@@ -24,6 +24,13 @@ class Source(Section):
     guesses: dict[str, JsonValue]
 
 
+class Records(Section):
+    derived: dict[str, str]
+    """Each derived column's definition, in words."""
+    concepts: dict[str, str]
+    """In OMOP, the name of each concept that the study names, by its id."""
+
+
 class Exclusion(Section):
     reason: str
     excluded: int

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from rmst_assets.errors import SourceError
-from rmst_assets.sources import duckdb_files, postgres, sql
+from rmst_assets.sources import duckdb_files, omop, postgres, sql
 from rmst_assets.sources.part import Part
 from rmst_assets.study import Source, Study
 from rmst_assets.wording import nearest, quoted
@@ -25,6 +25,9 @@ class Database(Protocol):
 
     def snapshot(self, relations: Sequence[str]) -> AbstractContextManager[None]:
         """A block in which these tables are all of one moment."""
+
+    def narrow(self, relation: str, wanted: frozenset[str]) -> None:
+        """Within a snapshot, read only the table's columns that have these names, in lower case."""
 
     def summary(self, relation: str) -> object:
         """Something that changes with the table's columns and rows, but not with the order of the rows."""
@@ -89,6 +92,8 @@ def _each(
             relations = [".".join(map(sql.identifier, _find(study.data[name], tables))) for name in group]
             with database.snapshot(relations):
                 for name, relation in zip(group, relations, strict=True):
+                    if wanted := omop.columns_read(study, name):
+                        database.narrow(relation, wanted)
                     found[name] = read(name, database, relation)
     return found
 

@@ -44,6 +44,7 @@ def connected(path: Path) -> Iterator["DuckDBFile"]:
 class DuckDBFile:
     def __init__(self, connection: duckdb.DuckDBPyConnection, path: Path) -> None:
         self.connection, self.path = connection, path
+        self.narrowed: dict[str, list[tuple[str, str]]] = {}
 
     def _run(self, query: str, relation: str) -> list[tuple[Any, ...]]:
         try:
@@ -63,7 +64,13 @@ class DuckDBFile:
             ) from None
 
     def _columns(self, relation: str) -> list[tuple[str, str]]:
-        return [(row[0], row[1]) for row in self._run(f"describe from {relation}", relation)]
+        every = [(row[0], row[1]) for row in self._run(f"describe from {relation}", relation)]
+        return self.narrowed.get(relation) or every
+
+    def narrow(self, relation: str, wanted: frozenset[str]) -> None:
+        self.narrowed[relation] = [
+            column for column in self._columns(relation) if column[0].lower() in wanted
+        ]
 
     def tables(self) -> list[tuple[str, str, bool]]:
         query = (

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from rmst_assets.errors import SourceError
 from rmst_assets.sources.limits import MAX_FILES
-from rmst_assets.wording import nearest
+from rmst_assets.wording import nearest, quoted
 
 CHUNK_BYTES = 1 << 22
 SQLITE = b"SQLite format 3\0"
@@ -133,3 +133,23 @@ def snapshot(files: Sequence[File], folder: Path) -> tuple[list[File], str]:
 
 def _combined(hashes: list[str]) -> str:
     return hashes[0] if len(hashes) == 1 else hashlib.sha256(" ".join(hashes).encode()).hexdigest()
+
+
+def find_table(name: str, pattern: str, folder: Path) -> list[File]:
+    """The file of an OMOP table, named in any case and with any ending; or the files in a folder so named."""
+    try:
+        entries = sorted((folder / Path(pattern).expanduser()).iterdir())
+    except OSError:
+        raise SourceError(f"`omop` names {pattern}, which is not a folder that can be read.") from None
+    found = [path for path in entries if path.name.casefold().partition(".")[0] == name]
+    found = [path for path in found if path.is_dir() or _is_data(path)]
+    if len(found) > 1:
+        raise SourceError(
+            f"{pattern} has {quoted(path.name for path in found)}. Keep only one of them there."
+        )
+    if found and found[0].is_dir():
+        found = [path for path in sorted(found[0].rglob("*")) if path.name[0] not in "._" and _is_data(path)]
+    if not found:
+        raise SourceError(f"{pattern} has no table '{name}', such as {name}.csv, and the study needs it.")
+    home = folder / Path(pattern).expanduser()
+    return [File(str(pattern / path.relative_to(home)), path) for path in found]

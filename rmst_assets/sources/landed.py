@@ -28,6 +28,7 @@ class LandedColumn:
     labels: dict[str, str] = field(default_factory=dict)  # code -> label
     date_precision: Precision = "day"  # the coarsest that any of its dates is known to
     stray_values: tuple[str, ...] = ()  # a spreadsheet's errors that were seen; they are stray even in text
+    is_typed: bool = False  # it landed as a date or a number, and not as text
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,12 @@ class LandedTable:
     problems: dict[str, str] = field(
         default_factory=dict
     )  # why an other outcome's column is not here, by alias
+    records_line: str = ""  # how the study file would declare it as records, should its ids repeat
+
+    @property
+    def sql_name(self) -> str:
+        """dbt builds the table of derived columns, and landing all others."""
+        return f"{'staging' if self.relation == 'int_derived' else 'raw'}.{self.relation}"
 
     def where(self, row_numbers: Sequence[int]) -> str:
         """Rows as a spreadsheet numbers them, header and blank rows counted: "a.csv, rows 12 and 40"."""

@@ -10,14 +10,16 @@ from typing import Any
 import duckdb
 
 from rmst_assets.errors import SourceError, SourceUnavailableError
-from rmst_assets.sources import files, formats, names, sql
+from rmst_assets.sources import files, formats, names, omop, record_names, records, sql
 from rmst_assets.sources.landed import LandedTable
 from rmst_assets.sources.part import Part
 from rmst_assets.sources.spelling import Column, spell
 from rmst_assets.sources.table import Table
 from rmst_assets.sources.watching import files_of
 from rmst_assets.study import ColumnUse, Study, column_uses
-from rmst_assets.study.columns import other_uses
+from rmst_assets.study.columns import derived_uses, other_uses, record_uses
+from rmst_assets.study.derivation import relations as record_relations
+from rmst_assets.study.omop import OTHER_NAMES, VOCABULARY
 
 
 def land(study: Study, connection: duckdb.DuckDBPyConnection, scratch: Path) -> list[LandedTable]:
@@ -27,26 +29,29 @@ def land(study: Study, connection: duckdb.DuckDBPyConnection, scratch: Path) -> 
     be aborted. A cell that is neither missing nor readable is landed, for dbt to report.
     """
     opened = _open(study, scratch)
-    events = study._event_tables
-    per_subject = {name: parts[0] for name, (parts, _) in opened.items() if name not in events}
-    relations = {name: f"joined_{n}" if n else "subjects" for n, name in enumerate(per_subject)}
+    events, relations, derived = study._event_tables, record_relations(study), derived_uses(study)
+    per_subject = {name: parts[0] for name, (parts, _) in opened.items() if name not in (*events, *relations)}
+    records.refuse_misfits(study, per_subject)
+    relations |= {name: f"joined_{n}" if n else "subjects" for n, name in enumerate(per_subject)}
     relations |= {name: f"events_{n}" if n else "events" for n, name in enumerate(events)}
-    ids = {name: names.position(parts[0], study.id, "id") for name, (parts, _) in opened.items() if study.id}
+    with_ids = [name for name in opened if relations[name] not in VOCABULARY]
+    ids = {name: names.position(opened[name][0][0], study.id, "id") for name in with_ids if study.id}
 
     def locate(use: ColumnUse, unit: str | None) -> tuple[str, Column]:
         homes = {use.table: opened[use.table][0][0]} if use.table else per_subject
-        name, position = names.locate(use.name, use.key, homes)
+        written = OTHER_NAMES.get(use.name.casefold(), use.name) if study.omop else use.name
+        name, position = names.locate(written, use.key, homes)
         return name, Column(use.alias, position, use.kind, (unit or "days") if use.role == "time" else None)
 
     columns: dict[str, list[Column]] = {name: [] for name in study.data}
-    for use in column_uses(study):
+    for use in (use for use in column_uses(study) if use not in derived):
         name, column = locate(use, study.outcome.unit)
         columns[name].append(column)
     # A column that only other outcomes use cannot stop the study, nor sway how the rest are read.
     others: dict[str, dict[str, Column]] = {name: {} for name in study.data}
     problems: dict[str, dict[str, str]] = {name: {} for name in study.data}
     for outcome, uses in other_uses(study).items():
-        for use in uses:
+        for use in (use for use in uses if use not in derived):
             try:
                 name, column = locate(use, study.other_outcomes[outcome].unit)
                 others[name][use.alias] = column
@@ -56,8 +61,16 @@ def land(study: Study, connection: duckdb.DuckDBPyConnection, scratch: Path) -> 
     landed = []
     for name, source in study.data.items():
         parts, digest = opened[name]
-        location = source.path or parts[0].name
+        location = source.path if source.path and not study.omop else parts[0].name
         table = Table(connection, source, parts, LandedTable(name, relations[name], location, digest, 0))
+        if relations[name] in VOCABULARY:
+            landed.append(replace(table.landed, rows=omop.land_vocabulary(connection, study, name, parts)))
+            continue
+        if source.records or source.periods:
+            with _bulk_load(connection):
+                found = records.load(table, ids[name], record_uses(study)[name])
+            landed.append(replace(found, guesses=merged_guesses(parts) | found.guesses))
+            continue
         with _bulk_load(connection):
             table.load(ids.get(name), {c.alias: c.position for c in (*columns[name], *others[name].values())})
         spelled, guesses = spell(table, columns[name])
@@ -71,7 +84,14 @@ def land(study: Study, connection: duckdb.DuckDBPyConnection, scratch: Path) -> 
             except SourceError as error:
                 problems[name][alias] = str(error)
         guesses = merged_guesses(parts) | guesses
-        landed.append(replace(table.landed, columns=spelled, guesses=guesses, problems=problems[name]))
+        line = record_names.declaration(
+            name, source, [column for column in table.header if column != study.id]
+        )
+        landed.append(
+            replace(
+                table.landed, columns=spelled, guesses=guesses, problems=problems[name], records_line=line
+            )
+        )
     return landed
 
 
@@ -83,8 +103,9 @@ def _open(study: Study, scratch: Path) -> dict[str, tuple[list[Part], str]]:
     for name in found:
         if files.state(files_of(study, study.data[name])) != before[name]:
             raise SourceUnavailableError(f"{study.data[name].path} changed while it was being read.")
-    uses = chain(column_uses(study), *other_uses(study).values())
+    uses = chain(column_uses(study), *other_uses(study).values(), *record_uses(study).values())
     written = [use.name for use in uses] + ([study.id] if study.id else [])
+    written += [column for name in study.data for column in omop.columns_read(study, name) or ()]
     wanted = frozenset(
         names.folded(form) for name in written for form in (name, name.partition(".")[2]) if form
     )
@@ -97,6 +118,9 @@ def _open(study: Study, scratch: Path) -> dict[str, tuple[list[Part], str]]:
 
         exported = databases.export(study, in_databases, scratch)
         opened |= {name: ([part], digest) for name, (part, digest) in exported.items()}
+    for name, (parts, _) in opened.items() if study.omop else ():
+        for part in parts:
+            omop.adapt(study, name, part)
     return {name: opened[name] for name in study.data}
 
 

@@ -34,6 +34,11 @@ def read(file: File) -> Part:
     needs_arrow = b"ARROW:schema" in keys and any(t == "BIGINT" or sql.is_zoned(t) for _, t in columns)
     types = _arrow_types(file) if needs_arrow else []
     part = typed_part(file.name, scan, columns, "parquet", map(_zone, types))
+    for n, (_, type_name) in enumerate(columns):
+        if type_name in ("DATE", "TIMESTAMP", "TIMESTAMP_NS"):
+            part.native[n] = "date", f"cast(c{n} as date)"
+        elif type_name in ("DOUBLE", "INTEGER"):
+            part.native[n] = "number", f"nullif(cast(c{n} as double), 'nan')"
     for n, arrow_type in enumerate(types):
         if str(arrow_type).startswith("duration"):
             part.cells[n] = sql.as_text(f"(c{n} / {86_400 * _PER_SECOND[arrow_type.unit]})", "DOUBLE")

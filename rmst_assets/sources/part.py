@@ -28,6 +28,8 @@ class Part:
     periods: dict[int, Precision] = field(default_factory=dict)  # dates that are shown without their day
     date_parts: dict[int, str] = field(default_factory=dict)  # dates shown as one number; DuckDB's function
     markers: dict[int, set[str]] = field(default_factory=dict)  # how the file's own missing codes land
+    # Dates and numbers that need not pass through text: their kind, and an expression on `scan`.
+    native: dict[int, tuple[str, str]] = field(default_factory=dict)
     names_found: int | None = None  # of the study's names in the header, where its row is a guess
     names_beside: frozenset[str] = frozenset()  # those in the rows above and below the header instead
     last_row: list[str] = field(default_factory=list)  # of a sheet or text file, which may end in totals

@@ -184,6 +184,10 @@ class _Postgres:
         if len(granted) < len(grants):
             self.partly_granted.add(relation)
 
+    def narrow(self, relation: str, wanted: frozenset[str]) -> None:
+        every = self.columns[relation]
+        self.columns[relation] = [column for column in every if column[0].lower() in wanted] or every
+
     def cancel(self) -> None:
         import psycopg
 

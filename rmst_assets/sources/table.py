@@ -67,9 +67,11 @@ class Table:
         found = zip(self.parts, (order[position] for order in self.orders), strict=True)
         return [(part, at) for part, at in found if at is not None]
 
-    def load(self, id_at: int | None, columns: Mapping[str, int]) -> None:
+    def load(
+        self, id_at: int | None, columns: Mapping[str, int], *, types: Mapping[str, str] | None = None
+    ) -> None:
         """Create the raw table, with the columns at these positions under their aliases."""
-        kept = "".join(f", {alias} varchar" for alias in columns)
+        kept = "".join(f", {alias} {(types or {}).get(alias, 'varchar')}" for alias in columns)
         self.query(
             f"create table {self.relation} (row_number bigint, row_hash ubigint, subject_id varchar{kept})"
         )
@@ -101,10 +103,14 @@ class Table:
             missing = [m for m in (markers.IN_IDS if declared is None else declared) if not m.isdigit()]
             missing += ["", *self.file_markers(id_at)]
             subject_id = f"case when v{id_at} not in ({sql.literals(missing)}) then v{id_at} end"
+        # The hash finds rows that are repeated whole, which records and periods may be.
+        row_hash = f"hash({', '.join(f'v{n}' for n in range(len(order)))})"
+        if self.source.records or self.source.periods:
+            row_hash = "null"
         try:
             ((count,),) = self.query(
                 f"insert into {self.relation} "
-                f"select n, hash({', '.join(f'v{n}' for n in range(len(order)))}), {subject_id}"
+                f"select n, {row_hash}, {subject_id}"
                 f"{''.join(f', v{at}' for at in kept)} "
                 f"from (select {rows_before} + row_number() over () as n, {cells} from {part.scan})"
             )

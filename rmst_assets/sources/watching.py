@@ -11,6 +11,7 @@ from pathlib import Path
 from rmst_assets.errors import SourceError, SourceUnavailableError
 from rmst_assets.sources import files
 from rmst_assets.study import Source, Study
+from rmst_assets.study.omop import OmopTable
 from rmst_assets.wording import listed, number
 
 ABSENT = "absent"
@@ -25,6 +26,8 @@ def files_of(study: Study, source: Source) -> list[files.File]:
     """The files in which a source lives; none for PostgreSQL."""
     if source.duckdb:
         return [files.File(name, study.locate(name)) for name in (source.duckdb, f"{source.duckdb}.wal")]
+    if isinstance(source, OmopTable) and source.path:
+        return files.find_table(source.name, source.path, study.file.parent)
     return files.find(source.path, study.file.parent, study.output_folder) if source.path else []
 
 

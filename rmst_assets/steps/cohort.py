@@ -8,32 +8,48 @@ from rmst_assets.bundled import DBT_PROJECT, EXPECTATIONS
 from rmst_assets.checks import Check, CheckSpec, Page, said
 from rmst_assets.cleaning import dbt
 from rmst_assets.cleaning.models import Model, data_tests, models
+from rmst_assets.cleaning.records import left_out
 from rmst_assets.errors import RmstError
 from rmst_assets.quality.declared import COHORT_CHECKS
 from rmst_assets.report.parts import FigureSpec, PartSpec
+from rmst_assets.report.records import definitions, derived_columns
 from rmst_assets.result.refresh import Sections
-from rmst_assets.result.sections import Cohort
+from rmst_assets.result.sections import Cohort, Records
 from rmst_assets.steps import sources
 from rmst_assets.steps.declaration import Asset, Findings, Metadata, Step, TableSpec, flat
 from rmst_assets.store.disk import disk_full, is_full
 from rmst_assets.store.fingerprint import hashed
 from rmst_assets.study import Study, column_uses
+from rmst_assets.study.derivation import relations, uses_records
 
 if TYPE_CHECKING:
     from rmst_assets.steps.context import Context
     from rmst_assets.store.records import Cleaned
 
 
+def _unused(study: Study) -> list[str]:
+    of_others = [model.name for model in models() if model.name.startswith("other_")]
+    return left_out(study) + ([] if study.other_outcomes else of_others)
+
+
+def exclusions(study: Study) -> list[str]:
+    """dbt's flags that leave out the models which this study does not need."""
+    return [f"--exclude={name}" for name in _unused(study)]
+
+
 def _models(study: Study) -> list[Model]:
-    return [model for model in models() if study.other_outcomes or not model.name.startswith("other_")]
+    unused = _unused(study)
+    kept = [model for model in models() if model.name not in unused]
+    return [replace(model, refs=[name for name in model.refs if name not in unused]) for model in kept]
 
 
 def _assets(study: Study) -> list[Asset]:
     events, names = study._event_tables, sources.asset_names(study)
-    raw = {
-        "subjects": [name for table, name in names.items() if table not in events],
-        "events": [names[table] for table in events],
-    }
+    kinds = {table: relation.partition("_")[0] for table, relation in relations(study).items()}
+    raw: dict[str, list[str]] = {}
+    for table, name in names.items():
+        kind = kinds.get(table, "events" if table in events else "subjects")
+        raw.setdefault("vocabulary" if kind == "concept" else kind, []).append(name)
     return [
         Asset(
             model.name,
@@ -75,11 +91,21 @@ def _work(context: "Context") -> Findings:
     }
     assets["cohort_outcomes"].update(rounded)
     return Findings(
-        Sections(cohort=cohort),
+        Sections(cohort=cohort, records=_records(context))
+        if uses_records(study)
+        else Sections(cohort=cohort),
         checks=[*review.checks, *arm_checks, *drift_checks],
         pages=[*review.pages, arm_page, *drift_pages],
         assets=assets,
     )
+
+
+def _records(context: "Context") -> Records:
+    concepts = {}
+    if "concept" in context.columns.tables:
+        query = "select concept_id, concept_name from raw.concept where concept_name is not null order by all"
+        concepts = dict(context.connection.execute(query).fetchall())
+    return Records(derived=definitions(context.study, concepts), concepts=concepts)
 
 
 def _cleaned(context: "Context") -> "Cleaned":
@@ -114,8 +140,7 @@ def _run_dbt(context: "Context") -> Check:
     context.release()
     layout = context.layout
     workers.warm_up(dbt.__name__)
-    unused = [model.name for model in models() if model not in _models(context.study)]
-    answer = workers.begin(dbt.invoke, layout.root, (*dbt.BUILD, *(f"--exclude={name}" for name in unused)))
+    answer = workers.begin(dbt.invoke, layout.root, (*dbt.BUILD, *exclusions(context.study)))
     # dbt is done before Great Expectations has loaded, which leaves time for what later steps need.
     workers.warm_up("rmst_assets.report.figures", "rmst_assets.analysis")
     gx.warm_up()
@@ -148,7 +173,9 @@ def _count_rows(context: "Context") -> dict[str, int]:
     # A dbt test holds the views of subjects to the cohort's row count; counting them would redo their joins.
     subjects = size("cohort")
     return {
-        model.name: subjects if model.name.startswith(("stg_subjects", "int_")) else size(model.relation)
+        model.name: subjects
+        if model.name == "stg_subjects" or "intermediate" in model.file
+        else size(model.relation)
         for model in _models(context.study)
     }
 
@@ -197,6 +224,9 @@ STEP = Step(
     settings=("tau", "drift", "title", "labels"),
     checks=COHORT_CHECKS,
     tables=(_TABLE,),
-    figures=(FigureSpec("attrition", "rmst_assets.report.figures.attrition:attrition", needs="cohort"),),
-    part=PartSpec("cohort", "Cohort", needs="cohort"),
+    figures=(
+        FigureSpec("attrition", "rmst_assets.report.figures.attrition:attrition", needs="cohort"),
+        FigureSpec("windows", "rmst_assets.report.figures.windows:windows", needs="records"),
+    ),
+    part=PartSpec("cohort", "Cohort", needs="cohort", tables=derived_columns),
 )

@@ -13,6 +13,7 @@ from rmst_assets.steps.declaration import Asset, Findings, Metadata, Shape, Step
 from rmst_assets.store import fingerprint
 from rmst_assets.store.layout import Layout
 from rmst_assets.study import Study
+from rmst_assets.study.derivation import relations
 from rmst_assets.study.lock import read_lock
 from rmst_assets.study.suites import read_suites
 from rmst_assets.wording import count, listed, slug
@@ -26,6 +27,11 @@ SETTLE_TIMEOUT_SECONDS = 120
 READABLE = CheckSpec(
     "sources_readable", "Every source is there, is whole, and has the columns that the study names."
 )
+_ROLES = {
+    "records": "It has any number of records per subject.",
+    "periods": "It has the periods in which each subject was observed.",
+    "concept": "It has only the rows about the concepts that the study names.",
+}
 
 
 def asset_names(study: Study) -> dict[str, str]:
@@ -55,6 +61,7 @@ def seems_landed(study: Study, digests: dict[str, str]) -> bool:
 def _assets(study: Study) -> list[Asset]:
     roles = dict.fromkeys(study._event_tables, "It has a row per event.")
     roles[next(iter(study.data))] = "It lists the subjects."
+    roles |= {table: _ROLES[relation.partition("_")[0]] for table, relation in relations(study).items()}
     return [
         Asset(
             name,

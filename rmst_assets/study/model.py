@@ -12,9 +12,12 @@ from pydantic import Field, PrivateAttr, ValidationError, ValidationInfo, field_
 
 from rmst_assets.errors import StudyError
 from rmst_assets.study import sections as s
+from rmst_assets.study.derivation import require_agreement
 from rmst_assets.study.hashing import leaves, unhashed
+from rmst_assets.study.presets import written_out
 from rmst_assets.study.problems import explain
 from rmst_assets.study.reading import parse, read_text
+from rmst_assets.study.records import Derived, Omop
 from rmst_assets.study.source import Source
 from rmst_assets.wording import nearest, quoted, slug
 
@@ -37,6 +40,10 @@ class Study(s.Section):
         description="One source, or table names with their sources. The first lists the subjects.",
     )
     id: s.Name | None = Field(None, description="The subject's id column. With one table: the row number.")
+    omop: Omop | None = Field(None, description="A database in the OMOP model, in place of `data` and `id`.")
+    derive: dict[s.Name, Derived] = Field(
+        default_factory=dict, max_length=MAX_COVARIATES, description="Columns made from records, by name."
+    )
     include: tuple[s.Rule, ...] = Field((), description="Eligibility rules, applied in order.")
     exposure: s.Exposure
     outcome: s.Outcome
@@ -156,9 +163,9 @@ class Study(s.Section):
 
     @property
     def _event_tables(self) -> list[str]:
-        """The names of the tables that have a row per event."""
+        """The names of the tables that have a row per event, and are not declared as records."""
         named = (events.table for each in self._outcomes.values() for events in each.event_tables.values())
-        return list(dict.fromkeys(named))
+        return [name for name in dict.fromkeys(named) if not self.data[name].records]
 
     @field_validator("other_outcomes", mode="before")
     @classmethod
@@ -168,6 +175,11 @@ class Study(s.Section):
         if not (primary := info.data.get("outcome")):
             return {}  # Each would only repeat what is wrong with the primary outcome.
         return {name: s.OtherOutcome.inheriting(keys, primary) for name, keys in others.items()}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_presets(cls, keys: Any) -> Any:
+        return written_out(keys) if isinstance(keys, dict) else keys
 
     @field_validator("name")
     @classmethod
@@ -239,6 +251,7 @@ class Study(s.Section):
                     raise ValueError(
                         "the first table under `data` lists the subjects; put the events after it"
                     )
+        require_agreement(self)
         return self
 
     @model_validator(mode="after")
@@ -281,9 +294,10 @@ class Study(s.Section):
                 if name.casefold() not in known:
                     hint = nearest(name, self.covariates)
                     raise ValueError(f"`{key}` names '{name}', which is not under `covariates`.{hint}")
-        if both := {v.casefold() for v in self.exposure.exposed} & {
-            v.casefold() for v in self.exposure.unexposed or ()
-        }:
+        exposed, unexposed = (
+            {v.casefold() for v in self.exposure.values_of(a)} for a in self.exposure.groups
+        )
+        if both := exposed & unexposed:
             raise ValueError(f"`exposure` lists {quoted(sorted(both))} as both exposed and unexposed")
         return self
 

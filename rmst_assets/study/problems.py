@@ -70,7 +70,7 @@ def _describe(finding: Any, model: type[BaseModel]) -> str:
             return (
                 " is not a known key. Put a space after each colon, and a list in brackets, such as [a, b]."
             )
-        keys = list(_section_at(model, at[:-1]).model_fields)
+        keys = [f.alias or name for name, f in _section_at(model, at[:-1]).model_fields.items()]
         return " is not a known key." + (nearest(at[-1], keys) or f" The keys are {listed(keys, most=40)}.")
     if kind == "missing":
         field = _section_at(model, at[:-1]).model_fields.get(at[-1])

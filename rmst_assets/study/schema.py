@@ -52,6 +52,10 @@ def schema_text() -> str:
     description = tables.pop("description")
     tables["propertyNames"] = {"not": {"enum": ["path", "duckdb", "url_env"]}}
     schema["properties"]["data"] = {"description": description, "anyOf": [{"$ref": "#/$defs/Source"}, tables]}
+    # `omop` stands in for `data`, and a records table names the date of its events.
+    schema["required"].remove("data")
+    schema["anyOf"] = [{"required": ["data"]}, {"required": ["omop"]}]
+    schema["$defs"]["Events"]["required"].remove("date")
     schema |= {"$schema": _AsWritten.schema_dialect, "description": "A study for rmst-assets."}
     return json.dumps(schema, indent=2, sort_keys=True) + "\n"
 

@@ -11,6 +11,8 @@ from pydantic import (
     ConfigDict,
     Field,
     StringConstraints,
+    TypeAdapter,
+    WrapValidator,
     model_validator,
 )
 
@@ -118,22 +120,58 @@ class Rule(Section):
         return isinstance(self.min, date) or isinstance(self.max, date)
 
 
+class Codes(Section):
+    """Codes of a records table."""
+
+    values: Values | None = Field(None, description="Whole codes.")
+    prefixes: Prefixes | None = Field(None, description="Codes that start so, ignoring dots and case.")
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if not (self.values or self.prefixes):
+            raise ValueError("give `values` or `prefixes`")
+        return self
+
+
+def _values_or_codes(value: Any, _: Any) -> Any:
+    """One form is tried, so that a mistake gets one message."""
+    return (
+        Codes.model_validate(value) if isinstance(value, dict) else TypeAdapter(Values).validate_python(value)
+    )
+
+
+Group = Annotated[Values | Codes, WrapValidator(_values_or_codes)]
+
+
 class Exposure(Section):
-    """Who is exposed: by a column's value at the start of follow-up, or by a date up to a landmark."""
+    """Who is exposed: by a column's value at the start, by a date up to a landmark, or by a first record."""
 
     column: Name | None = Field(None, description="The column that says who is exposed.")
-    exposed: Values = Field((), description="The value, or values, of exposed subjects.")
-    unexposed: Values | None = Field(None, description="Where given, all other values are excluded.")
+    exposed: Group = Field((), description="The value, or values, of exposed subjects.")
+    unexposed: Group | None = Field(None, description="Where given, all other values are excluded.")
     date: Name | None = Field(
         None, description="The column with the date on which exposure began, if it did."
     )
     landmark_days: Days | None = Field(
         None, description="Exposure by this many days after the start counts, and time runs from then."
     )
+    first_of: Name | None = Field(
+        None, description="A records table. A subject's first row of either group sets the start and the arm."
+    )
+    washout_days: Days | None = Field(None, description="Days observed before that row, at the least.")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if self.date is None and self.landmark_days is None:
+        if self.first_of:
+            if self.column or self.date or self.landmark_days is not None:
+                raise ValueError("`first_of` does not go with `column`, `date` or `landmark_days`")
+            if not (self.exposed and self.unexposed):
+                raise ValueError("`first_of` needs the codes of both groups, `exposed` and `unexposed`")
+        elif self.washout_days is not None:
+            raise ValueError("`washout_days` goes with `first_of`")
+        elif isinstance(self.exposed, Codes) or isinstance(self.unexposed, Codes):
+            raise ValueError("list a column's values as in `exposed: [a, b]`; `prefixes` go with `first_of`")
+        elif self.date is None and self.landmark_days is None:
             if not (self.column and self.exposed):
                 raise ValueError("give `column` and `exposed`, or `date` and `landmark_days`")
         elif self.column or self.exposed or self.unexposed:
@@ -141,6 +179,17 @@ class Exposure(Section):
         elif self.date is None or self.landmark_days is None:
             raise ValueError("`date` and `landmark_days` go together")
         return self
+
+    @property
+    def groups(self) -> dict[str, Codes]:
+        """Each arm's codes, in one form."""
+        arms = {"exposed": self.exposed, "unexposed": self.unexposed}
+        return {
+            arm: c if isinstance(c, Codes) else Codes.model_construct(values=c) for arm, c in arms.items()
+        }
+
+    def values_of(self, arm: str) -> tuple[str, ...]:
+        return self.groups[arm].values or ()
 
 
 class Events(Section):

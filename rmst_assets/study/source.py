@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
+from rmst_assets.study.records import Periods, Records
 from rmst_assets.study.sections import Name, Section, Values, as_list
 
 Markers = Annotated[tuple[str, ...], BeforeValidator(as_list)]
@@ -33,6 +34,8 @@ class Source(Section):
         "An empty cell is always missing.",
     )
     asset: Values | None = Field(None, description="The key of the Dagster asset that makes this table.")
+    records: Records | None = Field(None, description="For a table with any number of rows per subject.")
+    periods: Periods | None = Field(None, description="For a table of the times when subjects were observed.")
 
     @model_validator(mode="before")
     @classmethod
@@ -53,6 +56,8 @@ class Source(Section):
     def _one_place(self) -> Self:
         if sum(place is not None for place in (self.path, self.duckdb, self.url_env)) != 1:
             raise ValueError("give exactly one of `path`, `duckdb` and `url_env`")
+        if self.records and self.periods:
+            raise ValueError("a table has either `records` or `periods`")
         if self.path is None and self.table is None:
             raise ValueError("`table` goes with `duckdb` or `url_env`, and each of those needs it")
         if "://" in (self.path or self.duckdb or ""):

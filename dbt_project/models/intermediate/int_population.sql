@@ -36,6 +36,8 @@ arms as (
                 when subjects.exposure_date - subjects.start_date > outcomes.landmark_days then 'unexposed'
                 when subjects.exposure_date is null and not subjects.is_exposure_date_unknown then 'unexposed'
             end as arm
+        {% elif settings.records.derived and not settings.records.start %}
+            subjects.first_arm as arm
         {% else %}
             subjects.exposure_value_meaning as arm
         {% endif %}
@@ -47,6 +49,9 @@ select
     arms.* exclude (arms.arm),
     case arms.arm when 'exposed' then true when 'unexposed' then false end as exposed,
     case
+        {% if settings.records.derived %}
+            when arms.start_exclusion is not null then arms.start_exclusion
+        {% endif %}
         when failed_rules.failed_rule is not null then 'include_' || failed_rules.failed_rule
         when arms.arm = 'other' then 'other_exposure'
         when exposed is null then 'missing_exposure'

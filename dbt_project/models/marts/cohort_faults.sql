@@ -30,6 +30,16 @@ faults (fault, relation, column_alias, source_row) as (
         where ltrim({{ as_code('subject_id') }}, '0') in (select ltrim({{ as_code('subject_id') }}, '0') from {{ raw_table('subjects') }})
     {% endfor %}
 
+    {% if settings.records %}
+        union all
+        select * from {{ ref('record_faults') }}
+    {% endif %}
+    {% for table in settings.records.tables if settings.records.has_events %}
+        union all
+        select distinct if(is_event_date_unknown, 'unknown_event_date', 'undated_event'), {{ place(table.date) }} from counted_events cross join outcome
+        where date_alias = '{{ table.date.alias }}' and not is_event_date_filled and undated_events is null
+    {% endfor %}
+
     {% for column in settings.columns if not column.is_other %}
         {% set value = 'event_date' if column.role == 'events_date' else column.alias %}
         {% set typed = "(from counted_events where date_alias = '%s')" % column.alias if column.role == 'events_date' else 'cohort' %}

@@ -1,6 +1,7 @@
 {{ config(materialized='table') }}
 
 -- depends_on: {{ source('raw', 'events') }}
+-- depends_on: {{ ref('int_derived') }}
 {% set columns = study().columns | selectattr('kind', 'eq', 'text') | list %}
 
 with

@@ -46,3 +46,7 @@ select
     counted.* exclude (date_alias, event_type)
 from events
 inner join counted on events.date_alias = counted.date_alias and events.event_type is not distinct from counted.event_type
+{% if study().records.has_events %}
+    union all by name
+    select * from {{ ref('int_record_events') }}
+{% endif %}

@@ -34,7 +34,7 @@ repeated_rows as (
 rule_cells (relation, column_alias, source_row, spelling, quantity) as (
     select * from (values ('', '', 0, '', 0))
     where false
-    {% for column in settings.columns if column.role == 'include' %}
+    {% for column in settings.columns if column.role == 'include' and column.relation != 'int_derived' %}
         union all
         select {{ place(column, 'row_number') }}, {{ cell(column) }}, {{ as_quantity(column, as_typed(column)) }}
         from {{ raw_table(column.relation) }}

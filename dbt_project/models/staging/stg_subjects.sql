@@ -32,11 +32,23 @@ select
     {% for relation in settings.joined %}
         {{ relation }}.row_number as {{ relation }}_row,
     {% endfor %}
+    {% if settings.records.derived %}
+        int_derived.arm as first_arm,
+        int_derived.exclusion as start_exclusion,
+    {% endif %}
     subjects.row_number as source_row
 from subjects
 {% for relation in settings.joined %}
     left join {{ relation }} on subjects.subject_id = {{ relation }}.subject_id
 {% endfor %}
+{% if settings.records.derived %}
+    left join {{ ref('int_derived') }}
+        on
+            subjects.row_number = int_derived.row_number
+            {% for relation in settings.records.joined %}
+                and {{ relation }}.row_number is not distinct from int_derived.{{ relation }}_row
+            {% endfor %}
+{% endif %}
 {% for column in columns if column.kind == 'text' %}
     left join {{ ref('stg_codes') }} as codes_{{ column.alias }}
         on

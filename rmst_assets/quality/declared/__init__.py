@@ -4,10 +4,12 @@ from rmst_assets.checks import CheckSpec
 from rmst_assets.quality.declared.drift import DRIFT
 from rmst_assets.quality.declared.meaning import MEANING
 from rmst_assets.quality.declared.reading import READING
+from rmst_assets.quality.declared.records import RECORDS
 
 COHORT_CHECKS: tuple[CheckSpec, ...] = (
     CheckSpec("dbt_tests", "dbt's data tests: no join adds or loses a subject, and attrition adds up."),
     *READING,
+    *RECORDS,
     *MEANING,
     CheckSpec(
         "covariates_complete",

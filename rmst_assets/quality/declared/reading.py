@@ -22,13 +22,15 @@ def _events_as_read(study: "Study", levels: "Levels") -> str:
         return f"Event: {event}.{competing} Censored: {censored}."
     is_typed = "competing_type" in levels.columns.uses
     competing = f" Competing: {levels.meaning('competing_type', 'event')}." if is_typed else ""
-    if study.outcome.events and study.outcome.events.type:
+    if "event_type" in levels.columns.uses:
         counted, others = (levels.meaning("event_type", meaning) for meaning in ("event", "other"))
         return f"Events are taken from their dates. Counted: {counted}. Not counted: {others}.{competing}"
     return f"Events are taken from their dates.{competing}"
 
 
 def _exposure_as_read(study: "Study", levels: "Levels") -> str:
+    if study.exposure.first_of:
+        return f"The first row of either group in '{study.exposure.first_of}' sets the start and the arm."
     if study.exposure.date:
         return (
             f"Exposed: '{study.exposure.date}' is at most {study.exposure.landmark_days:,} days after the "
@@ -54,7 +56,7 @@ READING = (
             "No id has two different rows in one table.",
             "Table '{table}' has different rows with the same id, {rows} in all: {where}. Keep one row per "
             "subject, or pick one endpoint or visit with an `include` rule. A table with a row per event "
-            "belongs under `outcome.events`.",
+            "belongs under `outcome.events`.{as_records}",
         ),
         warning(
             "repeated_row",
