@@ -13,6 +13,7 @@ from rmst_assets.quality.deaths import censored_deaths, uncounted_rival
 from rmst_assets.quality.declared import MEANING, READING, RECORDS
 from rmst_assets.quality.faults import FaultRow, Found
 from rmst_assets.quality.levels import Levels
+from rmst_assets.quality.split_times import mistimed_events
 from rmst_assets.result.sections import Cohort
 from rmst_assets.store.other_outcomes import relation
 from rmst_assets.study import Study
@@ -61,6 +62,14 @@ class Reader:
     def _find(self, study: Study, question: Question) -> list[Found]:
         connection, columns = self._connection, question.columns
         levels, rows = Levels(connection, columns, study.report.min_cell_count), relation(question.number)
+        # The cohort's cells, with this outcome's follow-up in place of the primary one's.
+        own = ", ".join(
+            f"own.{name} as {name}" for name in ("follow_up_time", "event", "competing", "exclusion")
+        )
+        cohort = (
+            f"(select cohort.* replace ({own}, own.exclusion is null as is_included) "
+            f"from {rows} as own join cohort on own.subject_number = cohort.rowid)"
+        )
         found = [
             *faults.in_rows(study, levels, self._faulty_rows(question)),
             *faults.in_named_values(study, levels, question),
@@ -83,6 +92,7 @@ class Reader:
             found += meaning.heap_at_the_start(connection, study, f"(from {rows} where exclusion is null)")
             if study.outcome.time:
                 found += meaning.missing_with_the_event(connection, study, rows)
+                found += mistimed_events(connection, columns, cohort)
         return found
 
     def _faulty_rows(self, question: Question) -> Iterator[FaultRow]:

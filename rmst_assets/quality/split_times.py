@@ -12,12 +12,14 @@ from rmst_assets.wording import count, quoted
 _LEAST_EVENTS = 10
 
 
-def mistimed_events(connection: DuckDBPyConnection, columns: Columns) -> Iterator[Found]:
+def mistimed_events(
+    connection: DuckDBPyConnection, columns: Columns, cohort: str = "cohort"
+) -> Iterator[Found]:
     if len(times := columns.of("time")) < 2:
         return
 
     def share(cell: str, who: str) -> float:
-        query = f"select avg(({cell} is not null)::int) from cohort where is_included and {who}"
+        query = f"select avg(({cell} is not null)::int) from {cohort} where is_included and {who}"
         return float(connection.execute(query).fetchall()[0][0] or 0)
 
     # The events' own columns are filled for most of them, and for few of the censored.
@@ -26,7 +28,7 @@ def mistimed_events(connection: DuckDBPyConnection, columns: Columns) -> Iterato
         return
     time = f"least({', '.join(use.alias for use in own)})"
     rest = f"coalesce({', '.join(use.alias for use in times if use not in own)})"
-    events = "cohort where is_included and event"
+    events = f"{cohort} where is_included and event"
     query = f"select count({time}), count(*), count({time} - {rest}), max(abs({time} - {rest})) from {events}"
     timed, every, with_both, widest = fetch_row(connection, query).values()
     if timed < max(_LEAST_EVENTS, every / 2):

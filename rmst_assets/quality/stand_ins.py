@@ -22,7 +22,7 @@ _SUBJECTS = "(from cohort where starts_with(exclusion, 'include_') is not true)"
 def outcomes_with_day_zeros(connection: DuckDBPyConnection) -> set[int]:
     """The numbers of those that count a row on such a day. One query spares the rest their own."""
     query = "select distinct outcome_number from staging.stg_events where event_date in ?"
-    return {row[0] for row in connection.execute(query, [_DAY_ZEROS]).fetchall()}
+    return {row[0] for row in connection.execute(query, [DAY_ZEROS]).fetchall()}
 
 
 def day_zeros(

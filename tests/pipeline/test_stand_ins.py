@@ -1,9 +1,11 @@
 """Cells that can be read, but that stand in for a date or a time which nobody has."""
 
+import json
+
 import numpy as np
 import pandas as pd
 
-from tests.cleaning import clean
+from tests.cleaning import clean, refresh
 from tests.studies import blocking, cohort, warnings, write_study
 
 EVENTS = {"table": "strokes", "date": "day"}
@@ -75,3 +77,17 @@ def test_an_event_that_is_dated_by_the_last_contact_warns(tmp_path):
     message = warnings(clean(write_study(tmp_path, table, outcome=outcome)))["event_times_used"]
     overruled, untimed = message.split("own column first")
     assert "in 'to_death'" in overruled and "for 23 events" in overruled and "for 7 events" in untimed
+
+
+def test_other_outcomes_are_held_to_the_same_checks(tmp_path):
+    table = cohort().assign(start="2010-01-01", seen="2020-01-01", stroke="1970-01-01")
+    table.loc[:200, "stroke"] = "2012-01-01"
+    table["to_death"] = table.months.where(table.died == 1)
+    table["to_contact"] = table.months.where(table.died == 0, table.months / 2)
+    others = {
+        "stroke": {"start": "start", "event_dates": ["stroke"], "last_seen": "seen"},
+        "death": {"time": ["to_contact", "to_death"], "event": "died"},
+    }
+    result = refresh(write_study(tmp_path, table, other_outcomes=others, comparators=False))
+    assert "'stroke' is 1970-01-01 in 399 rows" in result.other_outcomes["stroke"].reason
+    assert "list the event's own column first" in json.dumps(dict(result))
