@@ -116,21 +116,17 @@ def _lengthening(registry: Registry, refreshes: int, is_locked: bool) -> Iterato
 SCENARIOS = {"Subjects accrue": _accruing, "Follow-up lengthens": _lengthening}
 
 
-def errors(scenario: str, refreshes: int, is_locked: bool, studies: int, seed: int = 0) -> np.ndarray:
-    """The shares of studies in which the ordinary and the sequential interval ever exclude zero.
+def errs(scenario: str, refreshes: int, is_locked: bool, number: int, seed: int = 0) -> tuple[bool, bool]:
+    """Whether the ordinary and the sequential interval ever exclude zero in one study.
 
     Every refresh counts, even one that the gate would stop.
     """
-    erred = []
-    for number in range(studies):
-        registry = Registry.of(4800, np.random.default_rng([seed, 3, number]))
-        looks = list(SCENARIOS[scenario](registry, refreshes, is_locked))
-        ordinary = any(not each.ci_low <= 0 <= each.ci_high for each in looks)
-        sequential = any(
-            abs(each.difference) > sequential_margin(each.se, looks[0].se, 0.95) for each in looks
-        )
-        erred.append((ordinary, sequential))
-    return np.mean(erred, axis=0)
+    registry = Registry.of(4800, np.random.default_rng([seed, 3, number]))
+    looks = list(SCENARIOS[scenario](registry, refreshes, is_locked))
+    return (
+        any(not each.ci_low <= 0 <= each.ci_high for each in looks),
+        any(abs(each.difference) > sequential_margin(each.se, looks[0].se, 0.95) for each in looks),
+    )
 
 
 def report_sequential(seed: int) -> bool:
@@ -142,7 +138,8 @@ def report_sequential(seed: int) -> bool:
     for scenario in SCENARIOS:
         for refreshes in (12, 52):
             for is_locked in (False, True):
-                ordinary, sequential = errors(scenario, refreshes, is_locked, studies, seed)
+                erred = [errs(scenario, refreshes, is_locked, n, seed) for n in range(studies)]
+                ordinary, sequential = np.mean(erred, axis=0)
                 worst = max(worst, sequential)
                 cells = (
                     scenario,

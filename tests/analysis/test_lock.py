@@ -10,7 +10,7 @@ from rmst_assets import Study, analysis
 from rmst_assets.analysis.locking import fit_lock
 from rmst_assets.errors import LockError, StudyError
 from rmst_assets.steps import covariate_balance, propensity_scores
-from rmst_assets.study.lock import ScoreModel, parse_lock
+from rmst_assets.study.lock import ScoreModel, definitions, parse_lock
 from tests.analysis import cohorts
 from tests.analysis.cohorts import arrays, synthetic
 
@@ -157,6 +157,20 @@ def test_a_lock_outlasts_changes_that_leave_its_scores_meaningful(tmp_path):
     assert verdict(study, grown, lock).passed
     width = designed(study, grown, lock).pairing.section.caliper_width
     assert width == pytest.approx(0.3 * before.to_pandas()["logit"].std(), rel=1e-12)
+
+
+def test_a_lock_follows_the_definitions_of_derived_covariates_only(tmp_path):
+    def meaning(**days):
+        study = study_from(
+            tmp_path,
+            ["age", "statin"],
+            data={"cohort": "a.csv", "fills": {"path": "b.csv", "records": {"date": "on", "code": "atc"}}},
+            outcome={"start": "entry", "event_dates": ["died"], "censor_dates": ["left"]},
+            derive={name: {"any": "fills", "days_before": n} for name, n in days.items()},
+        )
+        return definitions(study)
+
+    assert meaning(statin=90, other=30) == meaning(statin=90) != meaning(statin=180)
 
 
 def test_a_number_that_did_not_vary_must_still_not_vary(tmp_path):

@@ -12,6 +12,7 @@ import yaml
 import rmst_assets
 from rmst_assets import Study, analysis
 from rmst_assets.refresh.looks import with_looks
+from rmst_assets.refresh.watch import Watch
 from rmst_assets.store import fingerprint, history, score_models
 from rmst_assets.store.layout import Layout
 from tests.analysis.cohorts import arrays
@@ -130,6 +131,16 @@ def test_the_fingerprint_follows_the_lock_but_not_its_line_endings(life):
         assert fingerprint.current(study) == life.edited.provenance.fingerprint
         life.lock.unlink()
         assert fingerprint.current(study) != life.edited.provenance.fingerprint
+    finally:
+        life.lock.write_bytes(text)
+
+
+def test_the_sensor_asks_for_a_refresh_when_the_lock_goes(life):
+    study, text, watch = Study.from_file(life.study), life.lock.read_bytes(), Watch()
+    assert [watch.reason_to_wait(study, now) for now in (0, 20)][-1] == "The published result is current."
+    try:
+        life.lock.unlink()
+        assert [watch.reason_to_wait(study, now) for now in (40, 60)][-1] is None
     finally:
         life.lock.write_bytes(text)
 
