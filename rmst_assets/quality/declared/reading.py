@@ -243,7 +243,8 @@ READING = (
             "Column '{column}' is marked {markers} in {rows}: {where}. That is not how it shows no event, so "
             "these look like events whose date is unknown. Complete the dates, or set "
             "`outcome.undated_events` to `exclude`, or to `last_seen` to date them there. If they mean no "
-            "event, write them as the others.",
+            "event, do not set that key, which would take them for events: write them as the others, and "
+            "date any empty cell that stands for an event.",
         ),
         asset="cohort_outcomes",
         passed=_events_as_read,
