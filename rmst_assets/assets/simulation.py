@@ -81,10 +81,14 @@ def launch_simulation(folder: SimulationFolder, scenarios: list[AnyScenario], wo
     run_config = {
         "ops": {"plan_scenarios": {"config": settings}},
         "execution": {"config": {"multiprocess": processes}},
+        # Every step's process would write to the terminal. The instance keeps the events all the same.
+        "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
     }
     with (
         dg.DagsterInstance.from_config(str(dagster_home(folder.output))) as instance,
         dg.execute_job(dg.reconstructable(simulation_job), instance, run_config) as outcome,
     ):
         if not outcome.success:
+            errors = [event.step_failure_data.error for event in outcome.all_events if event.is_step_failure]
+            folder.log.write_text("\n".join(error.to_string() for error in errors if error), "utf-8")
             raise failure_of(outcome, folder.log)

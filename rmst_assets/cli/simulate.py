@@ -36,13 +36,12 @@ def run_simulation(
     progress = threading.Thread(target=show_progress, daemon=True)
     with writing(folder.output):
         folder.path.mkdir(parents=True, exist_ok=True)
-        with screen.others_writing_to(folder.log):
-            progress.start()
-            try:
-                launch_simulation(folder, scenarios, workers)
-            finally:
-                is_over.set()
-                progress.join()
+        progress.start()
+        try:
+            launch_simulation(folder, scenarios, workers)
+        finally:
+            is_over.set()
+            progress.join()
     rows = folder.rows(scenarios)
     screen.answer(rows)
     if not screen.as_json:

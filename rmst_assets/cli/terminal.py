@@ -7,7 +7,6 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from pathlib import Path
 from typing import Any
 
 import typer
@@ -34,20 +33,6 @@ class Terminal:
         if self.as_json and not self._has_answered:
             print(json.dumps(document, indent=2, allow_nan=False), file=self._stdout)
             self._has_answered = True
-
-    @contextmanager
-    def others_writing_to(self, log: Path) -> Iterator[None]:
-        """Send whatever libraries and child processes write on standard error to a file."""
-        before = self.err.file
-        with os.fdopen(os.dup(2), "w", buffering=1) as real, log.open("w") as file:
-            self.err.file = real
-            os.dup2(file.fileno(), 2)
-            try:
-                yield
-            finally:
-                sys.stderr.flush()
-                os.dup2(real.fileno(), 2)
-                self.err.file = before
 
     @contextmanager
     def activities(self) -> Iterator[Callable[[str], None]]:
