@@ -31,7 +31,7 @@ def dropout_doubt(result: Refresh) -> str:
     if not plain or not weighted or abs(weighted.difference - plain.difference) <= plain.se:
         return ""
     return (
-        " Drop-out may bias it: censoring weights move the RMST difference by more than its standard error."
+        " Drop-out may bias the RMST difference: censoring weights move it by more than its standard error."
     )
 
 

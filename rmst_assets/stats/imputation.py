@@ -36,7 +36,8 @@ class Column:
         if not self.is_categorical:
             return [np.where(self.is_missing, 0.0, self.values)]
         sizes = np.bincount(self.values[~self.is_missing])
-        levels = np.argsort(-sizes, kind="stable")[: min(max(np.count_nonzero(sizes) - 1, 1), _MOST_SHARES)]
+        shares = min(max(int(np.count_nonzero(sizes)) - 1, 1), _MOST_SHARES)
+        levels = np.argsort(-sizes, kind="stable")[:shares]
         return [(self.values == level).astype(np.float64) for level in levels]
 
 

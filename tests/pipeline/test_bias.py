@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tests.cleaning import query, refresh
+from rmst_assets import Study
+from rmst_assets.refresh.locking import lock
+from rmst_assets.result.refresh import Refresh
+from tests.cleaning import clean, query, refresh
 from tests.studies import blocking, warnings, write_study
 
 END = "2016-12-31"
@@ -38,6 +41,9 @@ def hospitals(size=3000):
             "stroke_on": stroke.where(stroke <= seen),
             "died_on": died.where(died <= seen),
             "seen": seen,
+            "born_on": (start - pd.to_timedelta(rng.integers(15_000, 29_000, size), "D")).where(
+                rng.random(size) > 0.02
+            ),
         }
     )
 
@@ -52,12 +58,13 @@ SETTINGS = {
         "study_end": END,
         "unit": "months",
     },
-    "covariates": ["frailty", "bmi"],
+    "derive": {"age": {"years_since": "born_on"}},
+    "covariates": ["frailty", "bmi", "age"],
     "other_outcomes": {"death": {"event_dates": ["died_on"], "negative_control": True}},
     "subgroups": ["sex", "region"],
     "matching": {"ratio": 2, "caliper": 0.2, "exact": ["sex"]},
     "missing": {"max_fraction": 0.2, "imputations": 3},
-    "balance": {"max_smd": 0.015, "allow_chance": True},
+    "balance": {"max_smd": 0.01, "allow_chance": True},
     "cluster": "hospital",
 }
 
@@ -69,7 +76,9 @@ def study(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def result(study):
+    lock(Study.from_file(study), Refresh.model_validate(clean(study)), update=False)
     found = refresh(study)
+    assert found.provenance.lock
     assert found.status == "published", blocking(found)
     return found
 
@@ -96,7 +105,11 @@ def test_imputation_takes_back_those_who_only_lack_a_covariate(result):
 
 
 def test_every_interval_uses_t_on_its_clusters(result):
-    rows = [row for row in result.estimates if row.value is not None and row.method != "imputed"]
+    rows = [
+        row
+        for row in result.estimates
+        if row.value is not None and row.method not in ("imputed", "sequential")
+    ]
     assert {row.outcome for row in rows} == {None, "death"}
     for row in rows:
         scale = np.log if row.measure.endswith("ratio") else float
