@@ -58,19 +58,21 @@ def _assets(study: Study) -> list[Asset]:
 
 
 def _work(context: "Context") -> Findings:
+    import pyarrow as pa
+
     from rmst_assets.steps.other_outcome import Asker
 
     study, names, asker = context.study, asset_names(context.study), Asker(context)
     found, checks = dict[str, OtherOutcome](), dict[str, list[Check]]()
     for name, answer in asker.ask_all().items():
         found[name], checks[name] = answer
-    published = sum(bool(outcome.estimate) for outcome in found.values())
+    statuses = [outcome.status for outcome in found.values()]
     assets = {names[name]: _metadata(outcome) for name, outcome in found.items()}
-    assets["other_outcomes"] = {"published": published, "withheld": len(found) - published}
+    assets["other_outcomes"] = {status: statuses.count(status) for status in ("published", "withheld")}
     rows = [row for name, outcome in found.items() for row in _rows(name, outcome)]
     return Findings(
         Sections(other_outcomes=found, estimates=rows),
-        asker.tables(),
+        asker.tables() | {"other_status": pa.table({"outcome": list(found), "status": statuses})},
         [
             _ALL_PUBLISHED.verdict(*_withheld(checks)),
             _ALL_SOUND.verdict(*_warned(study, checks)),
@@ -163,7 +165,8 @@ _FOLLOW_UP = TableSpec(
     has_subjects=True,
     query="select outcome_name as outcome, subject_id, own.follow_up_time, own.event, own.competing "
     "from other_follow_up as own join cohort on subject_number = cohort.rowid "
-    "join raw.study_outcomes using (outcome_number) where own.exclusion is null",
+    "join raw.study_outcomes using (outcome_number) where own.exclusion is null "
+    "and outcome_name in (select outcome from other_status where status = 'published')",
 )
 _FIGURES = "rmst_assets.report.figures.questions"
 STEP = Step(
@@ -173,7 +176,7 @@ STEP = Step(
     assets=_assets,
     work=_work,
     checks=[_ALL_PUBLISHED, _ALL_SOUND, _CONTROLS],
-    tables=(TableSpec("other_balance"), _FOLLOW_UP),
+    tables=(TableSpec("other_status"), TableSpec("other_balance"), _FOLLOW_UP),
     figures=(
         FigureSpec("other_outcomes", f"{_FIGURES}:other_outcomes", needs="other_outcomes"),
         FigureSpec("negative_controls", f"{_FIGURES}:negative_controls", needs="other_outcomes"),

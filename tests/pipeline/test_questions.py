@@ -170,6 +170,7 @@ def test_a_broken_outcome_is_withheld_with_its_reason(result, name, words):
 def test_the_sound_outcomes_are_published_with_their_own_tau(result):
     published = {name: each.estimate.tau for name, each in result.other_outcomes.items() if each.estimate}
     assert published == dict.fromkeys(list(OTHERS)[:7], 60) | {"fall": 24}
+    assert set(pd.read_parquet(Path(result.directory, "other_follow_up.parquet")).outcome) == set(published)
 
 
 def test_an_outcome_is_matched_again_on_the_same_scores_and_caliper_width(result):
