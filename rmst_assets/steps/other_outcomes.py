@@ -19,11 +19,10 @@ if TYPE_CHECKING:
     from rmst_assets.steps.context import Context
 
 _MOST_SAID, _CHANCE = 3, 0.05
-# Every check of an outcome is in the result. Dagster gets these three, since each costs it several events.
-_PUBLISHED = CheckSpec(
-    "outcome_published", "Its data, balance and tau pass, so it is not withheld.", blocks=False
+# Every check of an outcome is in the result. Dagster gets these two, since each costs it several events.
+_SOUND = CheckSpec(
+    "outcome_sound", "Its checks pass. An error withholds it, and a warning does not.", blocks=False
 )
-_SOUND = CheckSpec("outcome_sound", "None of its checks warns.", blocks=False)
 _STEADY = CheckSpec("outcome_steady", "It has not drifted since it was last published.", blocks=False)
 _ALL_PUBLISHED = CheckSpec("other_outcomes_published", "No other outcome is withheld.", blocks=False)
 _ALL_SOUND = CheckSpec("other_outcomes_sound", "No check of an other outcome warns.", blocks=False)
@@ -49,7 +48,7 @@ def _assets(study: Study) -> list[Asset]:
             name,
             "An other outcome, matched on the primary scores among the subjects who have its follow-up.",
             inputs=("other_follow_up", "other_faults", "covariate_balance"),
-            checks=(_PUBLISHED, _SOUND, _STEADY),
+            checks=(_SOUND, _STEADY),
         )
         for name in asset_names(study).values()
     ]
@@ -113,9 +112,9 @@ def _summed_up(study: Study, checks: Sequence[Check]) -> list[Check]:
     blocking, warnings = [check for check in checks if check.blocks], answering.warnings(study, checks)
     drift = [check for check in checks if check.name.startswith(("drift_", "cohort_kept"))]
     steady = "It is near its last published cohort." if drift else "It was not compared with an earlier one."
+    sound = said(faults(blocking or [c for c in warnings if c not in drift]), "Every check passes.")
     return [
-        Check(_PUBLISHED.name, not blocking, "error", " ".join(faults(blocking)) or "No check withholds it."),
-        _SOUND.verdict(*said(faults([c for c in warnings if c not in drift]), "No check warns.")),
+        Check(_SOUND.name, sound[0], "error" if blocking else "warn", sound[1]),
         _STEADY.verdict(*said(faults([c for c in drift if c in blocking + warnings]), steady)),
     ]
 

@@ -10,7 +10,7 @@ from pydantic import JsonValue
 from rmst_assets.analysis.inputs import FollowUp
 from rmst_assets.cleaning.settings import EXCLUSIONS
 from rmst_assets.result.refresh import Refresh
-from rmst_assets.result.sections import Cohort, Exclusion, Turnover
+from rmst_assets.result.sections import Arm, Cohort, Exclusion, Turnover
 from rmst_assets.sources.sql import file_literal, literal
 from rmst_assets.stats.arrays import merge_near_ties
 from rmst_assets.store import changes, history
@@ -58,11 +58,15 @@ class OtherFollowUp:
             if excluded := self._excluded.get((number, code)):
                 remaining -= excluded
                 attrition.append(Exclusion(reason=reason, excluded=excluded, remaining=remaining))
-        times = {"exposed": follow_up.time[exposed], "unexposed": follow_up.time[~exposed]}
+        assert follow_up.competing is not None
+        times: dict[Arm, np.ndarray] = {
+            "exposed": follow_up.time[exposed],
+            "unexposed": follow_up.time[~exposed],
+        }
         return Cohort(
             subjects=len(exposed),
             exposed=int(exposed.sum()),
-            events=int(follow_up.event.sum()) - int(np.count_nonzero(follow_up.competing)),
+            events=int((follow_up.event & ~follow_up.competing).sum()),
             attrition=attrition,
             missing={"(follow-up)": self.missing(number) / max(remaining + self.missing(number), 1)},
             t_max={arm: float(time.max()) if len(time) else None for arm, time in times.items()},
