@@ -36,6 +36,7 @@ class Reader:
         query = f"select {listed} from cohort_faults where column_alias = 'subject_id' order by all"
         self._of_tables = connection.execute(query).fetchall()
         self._with_day_zeros = stand_ins.outcomes_with_day_zeros(connection)
+        self._day_zeros: dict[object, list[Found]] = {}
 
     def check(self, study: Study, question: Question) -> list[Check]:
         """`study` has this outcome as its only one."""
@@ -82,7 +83,12 @@ class Reader:
         ]
         if study.outcome.start:
             in_events = question.number in self._with_day_zeros
-            found += stand_ins.day_zeros(connection, columns, question.number, in_events=in_events)
+            # Most outcomes share their columns of dates, which are then searched once.
+            dates = tuple(use.alias for use in columns.of("start", "event_date", "competing_date"))
+            if (key := question.number if in_events else dates) not in self._day_zeros:
+                zeros = stand_ins.day_zeros(connection, columns, question.number, in_events=in_events)
+                self._day_zeros[key] = list(zeros)
+            found += self._day_zeros[key]
         keys = [f"{question.key}.{inner}" for inner in question.outcome.event_tables]
         found += records.in_codes(self._study, levels, [c for c in code_lists(self._study) if c.key in keys])
         # With death competing, an exposure that kills would lower a negative control's risk, and look biased.
