@@ -37,13 +37,13 @@ named_types (event_type, code_list) as (
 ),
 
 counted as (
-    select * from {{ source('raw', 'study_events') }}
+    select * from {{ source('raw', 'study_events') }}  -- noqa: RF02
     inner join named_types using (code_list)
 )
 
 select
     events.*,
-    counted.* exclude (date_alias, event_type)
+    counted.* exclude (date_alias, event_type)  -- noqa: RF02
 from events
 inner join counted on events.date_alias = counted.date_alias and events.event_type is not distinct from counted.event_type
 {% if study().records.has_events %}

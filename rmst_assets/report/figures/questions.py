@@ -162,7 +162,12 @@ def negative_controls(sheet: Sheet, material: Material) -> None:
                 lettering.wrap(material.labels.outcome(name), 1.8, SMALL)[0],
                 -1 if x > 0.3 * reach else 1,
             )
-            style = {"size": SMALL, "color": INK, "family": lettering.families(label), "va": "center"}
+            style: dict[str, Any] = {
+                "size": SMALL,
+                "color": INK,
+                "family": lettering.families(label),
+                "va": "center",
+            }
             axes.text(x + side * 0.03 * reach, ratio.se, label, ha="left" if side > 0 else "right", **style)
     axes.set(xlim=(-reach, reach), ylim=(0, top))
     axes.set_xticks(*_ratio_ticks(-reach, reach))
