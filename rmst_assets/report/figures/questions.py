@@ -104,7 +104,7 @@ def other_outcomes(sheet: Sheet, material: Material) -> None:
         lines = panels.setdefault((formats.horizon(estimate), estimate.unit), [])
         detail = estimate.estimand if estimate.estimand != material.estimate.estimand else ""
         if lost := each.time_lost:
-            rival = f"and to {others.rival(material.study, name)}"
+            rival = f"{capital(others.rival(material.study, name))} before {material.labels.outcome(name)}"
             lines += [_row(label, detail, lost.event, decimals), _row(rival, "", lost.competing, decimals)]
         else:
             lines.append(
