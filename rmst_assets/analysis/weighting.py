@@ -119,7 +119,8 @@ def _columns(covariates: Sequence[Covariate]) -> Iterator[tuple[str, np.ndarray,
         name, values, is_missing = covariate.name, covariate.values, covariate.is_missing
         if covariate.levels is not None:
             labels, sizes = (MISSING, *covariate.levels), np.bincount(values + 1)
-            for slot in np.argsort(-sizes, kind="stable")[1 : min(np.count_nonzero(sizes), _MOST_LEVELS)]:
+            present = int(np.count_nonzero(sizes))
+            for slot in np.argsort(-sizes, kind="stable")[1 : min(present, _MOST_LEVELS)]:
                 yield f"{name}={labels[slot]}", values == slot - 1, 1.0
         elif not is_missing.all():
             known = values[~is_missing]

@@ -146,7 +146,7 @@ def show_simulation(console: Console, rows: Sequence[dict[str, Any]]) -> None:
         ]
         scenario = row.get("scenario") or f"{row['hazards']}:{row['beta']:g}:{row['censoring']:g}"
         table.add_row(scenario, row["method"], _figure(row["truth"], 3), *measures, str(row["replicates"]))
-    Console(file=console.file, width=max(console.width, 125), highlight=False).print(table)
+    Console(file=console.file, width=max(console.width, 140), highlight=False).print(table)
 
 
 def describe_changes(changes: Changes, result: Refresh) -> str:
