@@ -89,7 +89,7 @@ def layout(study: Study, spellings: Mapping[str, Spelling]) -> dict[str, object]
 
 def exclusions(study: Study) -> dict[str, str]:
     """The first steps of the attrition. They come before `include`, whose derived columns need a start."""
-    steps = {}
+    steps: dict[str, str] = {}
     if table := study.exposure.first_of:
         steps |= {
             "neither_group": f"No record of either group in {table}",

@@ -65,7 +65,7 @@ def _work(context: "Context") -> Findings:
     found, checks = dict[str, OtherOutcome](), dict[str, list[Check]]()
     for name, answer in asker.ask_all().items():
         found[name], checks[name] = answer
-    statuses = [outcome.status for outcome in found.values()]
+    statuses: list[str] = [outcome.status for outcome in found.values()]
     assets = {names[name]: _metadata(outcome) for name, outcome in found.items()}
     assets["other_outcomes"] = {status: statuses.count(status) for status in ("published", "withheld")}
     rows = [row for name, outcome in found.items() for row in _rows(name, outcome)]
