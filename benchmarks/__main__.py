@@ -14,6 +14,7 @@ PARTS = {
     "small": pipeline.small,
     "matching": peers.matching,
     "large": pipeline.large,
+    "r": peers.beside_r,
     "bias": bias.bias,
     "outcomes": outcomes.outcomes,
     "records": records.records,
@@ -28,13 +29,13 @@ os.environ.pop("DAGSTER_HOME", None)
 
 memory = psutil.virtual_memory().total / 2**30
 print(f"{os.cpu_count()} cores, {memory:.0f} GiB, {platform.machine()}, Python {platform.python_version()}\n")
-print("| work | measured | target | |\n| --- | --- | --- | --- |")
+print("| Work | Measured |\n| --- | --- |")
 with tempfile.TemporaryDirectory(prefix="rmst-bench-") as scratch:
     for part in parts:
         for row in PARTS[part](Path(scratch)):
             print(row, flush=True)
 
 if sizes := list(pipeline.profiles):
-    print(f"\n| seconds by step | {' | '.join(sizes)} |\n| --- |{' ---: |' * len(sizes)}")
-    for step in zip(*pipeline.profiles.values(), strict=True):
-        print(f"| {step[0][1]} | {' | '.join(seconds for seconds, _ in step)} |")
+    print(f"\n| Seconds by step | {' | '.join(sizes)} |\n| --- |{' ---: |' * len(sizes)}")
+    for step in dict.fromkeys(step for profile in pipeline.profiles.values() for step in profile):
+        print(f"| {step} | {' | '.join(profile.get(step, '') for profile in pipeline.profiles.values())} |")

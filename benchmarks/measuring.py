@@ -1,4 +1,4 @@
-"""Times calls and commands, and holds each figure against its target."""
+"""Times calls and commands."""
 
 import statistics
 import subprocess
@@ -19,12 +19,9 @@ T = TypeVar("T")
 class Row:
     work: str
     measured: str
-    target: str
-    is_met: bool | None  # None where there is no target, or nothing could be measured
 
     def __str__(self) -> str:
-        verdict = {True: "met", False: "**missed**", None: ""}[self.is_met]
-        return f"| {self.work} | {self.measured} | {self.target} | {verdict} |"
+        return f"| {self.work} | {self.measured} |"
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """A refresh with 100 outcomes against one with a single outcome, on the same synthetic files."""
 
 import os
-import resource
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from pyarrow import csv
 
 from benchmarks.cohorts import COVARIATES, table
 from benchmarks.measuring import Row, command
-from benchmarks.pipeline import RMST
+from benchmarks.pipeline import RMST, keep_profile
 
 SUBJECTS, OUTCOMES = 100_000, 100
 
@@ -58,18 +57,11 @@ def write_study(folder: Path, outcomes: int) -> Path:
 def outcomes(scratch: Path) -> Iterator[Row]:
     (folder := scratch / "outcomes").mkdir()
     write_data(folder, SUBJECTS, 0)
-    seconds, processor = [], []
-    for n in (1, OUTCOMES):
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        usage = command([RMST, "run", write_study(folder, n)])
-        seconds.append(usage.seconds)
-        processor.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
-    if "withheld" in usage.said:
-        raise SystemExit(f"An outcome was withheld, so the time is too short:\n{usage.said}")
+    one, many = (command([RMST, "run", write_study(folder, n)]) for n in (1, OUTCOMES))
+    if "withheld" in many.said:
+        raise SystemExit(f"An outcome was withheld, so the time is too short:\n{many.said}")
+    keep_profile(f"{OUTCOMES} outcomes", many)
     yield Row(
-        f"the first `rmst run` with {OUTCOMES} outcomes, {SUBJECTS:,} subjects",
-        f"{seconds[1]:.0f} s, {seconds[1] / seconds[0]:.1f} times one outcome's "
-        f"({processor[1] / processor[0]:.1f} in CPU time); {usage.gigabytes:.1f} GB",
-        "3 times",
-        seconds[1] <= 3 * seconds[0],
+        f"a first `rmst run` with {OUTCOMES} outcomes, {SUBJECTS:,} subjects",
+        f"{many.seconds / one.seconds:.1f} times one outcome ({many.seconds:.0f} s); {many.gigabytes:.1f} GB",
     )

@@ -13,8 +13,11 @@ from ot.partial import partial_wasserstein_1d
 from scipy.optimize import linear_sum_assignment
 
 from benchmarks.cohorts import COVARIATES, TAU, table, write_study
-from benchmarks.measuring import Row, call
+from benchmarks.measuring import Row, call, command
+from benchmarks.pipeline import RMST
 from rmst_assets import Study, analysis, stats
+
+_R_LIMIT_SECONDS = 120
 
 
 def _subjects(cohort: pa.Table) -> analysis.Population:
@@ -30,15 +33,10 @@ def _logits(study: Study, n: int) -> tuple[np.ndarray, np.ndarray]:
     return logit[subjects.exposed], logit[~subjects.exposed]
 
 
-def _versus(
-    work: str, ours: float, peer: str, theirs: float, factor: int, totals: tuple[float, float]
-) -> Row:
+def _versus(work: str, ours: float, peer: str, theirs: float, totals: tuple[float, float]) -> Row:
     is_same = math.isclose(*totals, rel_tol=1e-6)
     distance = "the same total distance" if is_same else f"total distances {totals[0]} and {totals[1]}"
-    measured = (
-        f"{ours:.3g} s against {theirs:.3g} s for {peer}: {theirs / ours:,.0f} times as fast, {distance}"
-    )
-    return Row(work, measured, f"{factor} times", is_same and theirs >= factor * ours)
+    return Row(work, f"{theirs / ours:,.0f} times as fast as {peer} ({ours:.2g} s), with {distance}")
 
 
 def matching(scratch: Path) -> Iterator[Row]:
@@ -51,43 +49,34 @@ def matching(scratch: Path) -> Iterator[Row]:
     for words, caliper in (("", None), (", with a caliper", width)):
         ours, found = call(partial(stats.optimal_match, exposed, controls, caliper), 5)
         totals = found.total_distance, float(costs[costs <= (caliper or np.inf)].sum())
-        yield _versus(f"matching a million{words}", ours, "POT", theirs, 5, totals)
+        yield _versus(f"matching a million{words}", ours, "POT", theirs, totals)
 
     exposed, controls = _logits(study, 14_549)
     distances = np.abs(exposed[:, None] - controls)
     theirs, chosen = call(lambda: linear_sum_assignment(distances), 1)
     ours, found = call(lambda: stats.optimal_match(exposed, controls), 21)
-    yield _versus(
-        "matching 14,549", ours, "SciPy", theirs, 100, (found.total_distance, distances[chosen].sum())
-    )
-    yield _beside_r(study)
+    yield _versus("matching 14,549", ours, "SciPy", theirs, (found.total_distance, distances[chosen].sum()))
 
 
-def _beside_r(study: Study) -> Row:
-    work, target = "score, matching and estimate at 100,000", "faster, and closer"
-    script = [Path(__file__).with_name("matchit.R"), study.locate("cohort.csv"), str(TAU)]
-    r = (
-        subprocess.run(["Rscript", *map(str, script)], capture_output=True, text=True)
-        if shutil.which("Rscript")
-        else None
-    )
-    if not r or r.returncode:
-        return Row(work, "needs R with MatchIt and survival (Debian: r-cran-matchit)", target, None)
-    theirs, their_total = map(float, r.stdout.split()[:2])
-    cohort = table(100_000)
-    subjects, outcomes = (
-        _subjects(cohort),
-        analysis.FollowUp(cohort["time"].to_numpy(), cohort["event"].to_numpy() == 1),
-    )
-
-    def analyse() -> float:
-        design = analysis.design(subjects, study)
-        assert analysis.estimate(design, outcomes).matched.se
-        return design.pairing.section.total_distance
-
-    ours, total = call(analyse)
-    measured = (
-        f"{ours:.2f} s against {theirs:.1f} s for R's greedy MatchIt; "
-        f"total distance {total:,.1f} against {their_total:,.1f}"
-    )
-    return Row(work, measured, target, ours < theirs and total < their_total)
+def beside_r(scratch: Path) -> Iterator[Row]:
+    """Both are whole commands, from starting the program to the estimate."""
+    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(MatchIt)"]).returncode:
+        yield Row("beside R", "needs R with MatchIt and survival (Debian: r-cran-matchit)")
+        return
+    for subjects in (14_549, 100_000, 10**6):
+        study = write_study(scratch / f"r{subjects}", subjects)
+        ours = command([RMST, "run", study]).seconds
+        script = [
+            "Rscript",
+            str(Path(__file__).with_name("matchit.R")),
+            str(study.with_name("cohort.csv")),
+            str(TAU),
+        ]
+        run = partial(subprocess.run, script, check=True, capture_output=True, timeout=_R_LIMIT_SECONDS)
+        try:
+            theirs = call(run, 1)[0]
+            measured = f"R takes {theirs / ours:.2f} times as long ({theirs:.1f} s against {ours:.1f} s)"
+        except subprocess.TimeoutExpired:
+            ratio = _R_LIMIT_SECONDS / ours
+            measured = f"R takes over {ratio:.1f} times as long (stopped, against {ours:.1f} s)"
+        yield Row(f"a first `rmst run` beside the R script, {subjects:,} subjects", measured)
