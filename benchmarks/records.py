@@ -34,9 +34,10 @@ def write_study(folder: Path, people: int) -> Path:
     for name, (each, columns) in _TABLES.items():
         # A table of numbers, because DuckDB scans a table on every core and a range on one.
         with duckdb.connect() as connection:
+            connection.execute("set enable_progress_bar = false")
             connection.execute(f"create table ids as select range + 1 as id from range({people})")
             rows = f"select id, {columns} from (select id, unnest(range({each})) as k from ids)"
-            connection.sql(rows).write_parquet(str(folder / f"{name}.parquet"))
+            connection.execute(f"copy ({rows}) to ? (format parquet)", [str(folder / f"{name}.parquet")])
     summaries = ("last", "last", "mean", "max")
     derive = {
         "age": {"years_since": "born_on"},

@@ -43,6 +43,8 @@ def read(file: File) -> Part:
         if str(arrow_type).startswith("duration"):
             part.cells[n] = sql.as_text(f"(c{n} / {86_400 * _PER_SECOND[arrow_type.unit]})", "DOUBLE")
             part.durations.add(n)
+    if all(name.lower() != "file_row_number" for name, _ in columns):
+        part.row_number = "file_row_number + 1"
     part.explain = refuse
     return part
 

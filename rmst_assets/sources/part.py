@@ -30,6 +30,7 @@ class Part:
     markers: dict[int, set[str]] = field(default_factory=dict)  # how the file's own missing codes land
     # Dates and numbers that need not pass through text: their kind, and an expression on `scan`.
     native: dict[int, tuple[str, str]] = field(default_factory=dict)
+    row_number: str = "row_number() over ()"  # on `scan`; this one keeps it to one thread
     names_found: int | None = None  # of the study's names in the header, where its row is a guess
     names_beside: frozenset[str] = frozenset()  # those in the rows above and below the header instead
     last_row: list[str] = field(default_factory=list)  # of a sheet or text file, which may end in totals

@@ -112,7 +112,7 @@ class Table:
                 f"insert into {self.relation} "
                 f"select n, {row_hash}, {subject_id}"
                 f"{''.join(f', v{at}' for at in kept)} "
-                f"from (select {rows_before} + row_number() over () as n, {cells} from {part.scan})"
+                f"from (select {rows_before} + {part.row_number} as n, {cells} from {part.scan})"
             )
         except (duckdb.OperationalError, duckdb.FatalException, duckdb.InterruptException):
             raise  # the disk or the memory, not the source

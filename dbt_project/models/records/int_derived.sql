@@ -8,7 +8,7 @@ windows as (
     {% if records.windows %}
         select
             {% for number in records.windows %}
-                max(derived_value) filter (where window_number = {{ number }}) as window_{{ number }},
+                max(case when window_number = {{ number }} then derived_value end) as window_{{ number }},
             {% endfor %}
             start_number
         from {{ ref('int_windows') }}
