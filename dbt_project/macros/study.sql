@@ -28,7 +28,7 @@
                 'has_vocabulary': true,
                 'has_events': true,
                 'washout_days': 1,
-                'joined': [],
+                'joined': ['joined_1'],
                 'windows': [1],
                 'derived': [{'alias': 'x1', 'kind': 'number', 'summary': 'count', 'number': 1}],
             },

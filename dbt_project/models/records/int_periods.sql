@@ -3,7 +3,10 @@
 with
 
 spans as (
-    select distinct subject_id, first_day, coalesce(last_day, date '9999-01-01') as last_day
+    select distinct
+        subject_id,
+        first_day,
+        coalesce(last_day, date '9999-01-01') as last_day
     from {{ ref('stg_periods') }}
     where first_day <= coalesce(last_day, first_day)
 ),

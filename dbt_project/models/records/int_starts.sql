@@ -24,7 +24,7 @@ starts as (
             new_users.arm,
             if(new_users.subject_id is null, 'neither_group', new_users.exclusion) as exclusion
         {% endif %}
-    from {{ raw_table('subjects') }}
+    from {{ raw_table('subjects') }} as subjects
     {% for relation in records.joined %}
         left join {{ raw_table(relation) }} on subjects.subject_id = {{ relation }}.subject_id
     {% endfor %}

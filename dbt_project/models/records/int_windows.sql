@@ -36,10 +36,19 @@ matched as materialized (
         and (codes.unit is null or codes.unit = records.unit)
 ),
 
-summaries as (select distinct window_number, summary from {{ source('raw', 'study_windows') }}),
+summaries as (
+    select distinct
+        window_number,
+        summary
+    from {{ source('raw', 'study_windows') }}
+),
 
 counts as (
-    select start_number, window_number, count(*) as row_count from matched
+    select
+        start_number,
+        window_number,
+        count(*) as row_count
+    from matched
     where measured is null
     group by all
 ),
@@ -71,8 +80,16 @@ measures as (
     inner join summaries using (window_number)
 )
 
-select counts.start_number, window_number, if(summaries.summary = 'any', 1, counts.row_count) as derived_value from counts
+select
+    counts.start_number,
+    counts.window_number,
+    if(summaries.summary = 'any', 1, counts.row_count) as derived_value
+from counts
 inner join summaries using (window_number)
 union all
-select start_number, window_number, arg_max(derived_value, coalesce(measured_on, date '1970-01-01')) as derived_value from measures
+select
+    start_number,
+    window_number,
+    arg_max(derived_value, coalesce(measured_on, date '1970-01-01')) as derived_value
+from measures
 group by all

@@ -1,6 +1,7 @@
 {{ config(materialized='table') }}
 
--- noqa: disable=aliasing.expression,layout.indent,references.qualification
+-- One short query per fault, as in cohort_faults.
+-- noqa: disable=aliasing.expression,layout.indent,layout.select_targets,layout.keyword_newline,references.qualification
 -- depends_on: {{ ref('int_starts') }}
 {% set settings = study() %}
 {% set records = settings.records %}
@@ -24,7 +25,7 @@ strangers as materialized (
         select
             records.*,
             code_list in (select code_list from {{ source('raw', 'study_events') }}) as is_event,
-            exists (
+            exists(
                 select 1 from {{ source('raw', 'study_windows') }} as windows
                 where
                     windows.code_list = codes.code_list and windows.summary not in ('any', 'count')
@@ -48,7 +49,7 @@ faults (fault, relation, column_alias, source_row) as (
     union all
     select 'respelled_id', relation, 'subject_id', source_row from strangers
     where subject_id in (
-        select subject_id from (select distinct subject_id from strangers)
+        select subject_id from (select distinct subject_id from strangers) as ids
         where ltrim({{ as_code('subject_id') }}, '0') in (select ltrim({{ as_code('subject_id') }}, '0') from subjects)
     )
     {% if records.tables %}

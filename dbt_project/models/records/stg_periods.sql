@@ -1,10 +1,10 @@
 {% set periods = study().records.periods %}
 
 select
-    subject_id,
+    periods.subject_id,
     {{ landed_value(periods.first) }} as first_day,
     {{ landed_value(periods.last) }} as last_day,
     {{ cell(periods.first) }} is not null as is_first_day_filled,
     {{ cell(periods.last) }} is not null as is_last_day_filled,
-    row_number as source_row
-from {{ raw_table('periods') }}
+    periods.row_number as source_row
+from {{ raw_table('periods') }} as periods

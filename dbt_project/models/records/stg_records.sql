@@ -2,7 +2,7 @@
     {{ 'union all' if not loop.first }}
     select
         '{{ table.relation }}' as relation,
-        subject_id,
+        {{ table.relation }}.subject_id,
         {{ landed_value(table.date) }} as record_date,
         {{ cell(table.date) }} is not null as is_date_filled,
         {{ is_marked_unknown(table.date) if table.date.unknown_markers else 'false' }} as is_date_unknown,
@@ -10,6 +10,6 @@
         {{ landed_value(table.value) if table.value else 'cast(null as double)' }} as measured,
         {{ cell(table.value) if table.value else 'null' }} is not null as is_value_filled,
         {{ as_code(cell(table.unit)) if table.unit else 'cast(null as varchar)' }} as unit,
-        row_number as source_row
+        {{ table.relation }}.row_number as source_row
     from {{ raw_table(table.relation) }}
 {% endfor %}

@@ -3,6 +3,7 @@
 from rmst_assets.report.figures import Material, lettering
 from rmst_assets.report.figures.palette import BLUE, GREY, INK, ORANGE, PALE_BLUE, PALE_ORANGE, PAPER
 from rmst_assets.report.figures.sheet import MARGIN, RIGHT, SMALL, Sheet, leading
+from rmst_assets.report.labels import Labels
 from rmst_assets.study import Study
 from rmst_assets.study.columns import used_derivations
 from rmst_assets.study.derivation import periods_table
@@ -16,7 +17,7 @@ _STYLES = {
 }
 
 
-def _before(study: Study) -> list[tuple[str, str, int | None]]:
+def _before(study: Study, labels: Labels) -> list[tuple[str, str, int | None]]:
     """The style, words and days of each window before the start. None reaches back all the way."""
     found: list[tuple[str, str, int | None]] = []
     if study.exposure.first_of:
@@ -29,13 +30,13 @@ def _before(study: Study) -> list[tuple[str, str, int | None]]:
     columns: dict[int | None, list[str]] = {}
     for each in used_derivations(study):
         if each.rule and each.table:
-            columns.setdefault(each.rule.days_before, []).append(each.name)
+            columns.setdefault(each.rule.days_before, []).append(labels.column(each.name))
     ordered = sorted(columns, key=lambda days: -(days or 10**6))
     return found + [("derived", listed(columns[days], most=8), days) for days in ordered]
 
 
 def windows(sheet: Sheet, material: Material) -> None:
-    study, before = material.study, _before(material.study)
+    study, before = material.study, _before(material.study, material.labels)
     lengths = sorted({days for _, _, days in before if days})
     sheet.text(_START, sheet.y + 0.08, "Start (day 0)", bold=True, ha="center")
     top = sheet.y = sheet.y + 0.22
