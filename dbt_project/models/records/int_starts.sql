@@ -1,5 +1,7 @@
 {{ config(materialized='table') }}
 
+-- The linter also tries branches that never go together, and takes an excluded column for an unqualified one.
+-- noqa: disable=references.from,references.qualification
 {% set settings = study() %}
 {% set records = settings.records %}
 
