@@ -22,10 +22,13 @@ def sequential(result: Refresh) -> str:
     if not found or not estimate or found.ci_low is None:
         return ""
     limits = formats.interval(found.ci_low, found.ci_high, formats.precision(estimate))
+    caution = (
+        "" if result.provenance.lock else " Over dozens of refits it errs more often, so lock the score."
+    )
     return (
         f"At look {found.looks:,}, the sequential {formats.level(estimate.confidence)} interval for the RMST "
         f"difference is {limits} {estimate.unit}. Use it if you watch the refreshes and could act on any of "
-        "them; use the ordinary interval for one analysis whose date was fixed in advance."
+        f"them; use the ordinary interval for one analysis whose date was fixed in advance.{caution}"
     )
 
 
