@@ -33,7 +33,11 @@ def _own_asset(context: Context, findings: Findings) -> dict[str, Metadata]:
         for row in findings.sections.estimates:
             metadata |= flat(row.model_dump(include={"value", "se", "ci_low", "ci_high"}), f"{row.method}_")
     if step.tables and (table := step.tables[0]).name in findings.tables:
-        metadata["table"] = context.shape(table.name, table.columns, len(findings.tables[table.name]))
+        rows = len(findings.tables[table.name])
+        if estimate:  # The UI would put the list of columns above the estimate.
+            metadata["dagster/row_count"] = rows
+        else:
+            metadata["table"] = context.shape(table.name, table.columns, rows)
     return {step.name: metadata}
 
 
@@ -43,10 +47,10 @@ def published(context: Context, result: Refresh, drawings: Mapping[str, Drawing]
     return {
         **{f"warning_{check.name}": check.report_message for check in warnings},
         "finding": finding(result, context.study.report.min_cell_count, Labels(context.study)),
+        **where_to_look(result),
         "robustness": robustness(result),
         "status": result.status,
         "warnings": len(warnings),
-        **where_to_look(result),
         **result.estimate.model_dump(include={"difference", "ci_low", "ci_high"}),
         **flat(result.sequential.model_dump(exclude={"first"}) if result.sequential else None, "sequential_"),
         **flat(result.changes.model_dump() if result.changes else None, "change_"),
