@@ -2,7 +2,7 @@
 
 from rmst_assets.report import steadiness
 from rmst_assets.report.parts import FigureSpec, PartSpec
-from rmst_assets.steps.declaration import Asset, Findings, Step
+from rmst_assets.steps.declaration import Asset, Findings, Step, TableSpec
 
 _ASSET = Asset(
     "published_result",
@@ -17,6 +17,7 @@ STEP = Step(
     assets=lambda study: [_ASSET],
     work=lambda context: Findings(),
     settings=("acknowledge",),
+    tables=(TableSpec("estimates"),),  # It gathers every step's rows, so it is written with the result.
     # These show the work of several steps, so they are drawn when the refresh ends, even at a block.
     figures=(
         # The cohort's own drawing lacks the matching, and its totals can give away a few unmatched subjects.

@@ -205,11 +205,10 @@ def test_rmst_dbt_runs_dbt_on_the_studys_warehouse_and_passes_on_its_status(tmp_
     assert contents(DBT_PROJECT) == before
 
 
-def test_a_hosts_dbt_project_reads_every_table_in_the_sources_file(host, tmp_path):
+def test_a_hosts_dbt_project_reads_every_published_table_as_a_source(host, tmp_path):
     (tmp_path / "models").mkdir()
     text = rmst("dbt-sources", host.study).stdout
-    names = {table["name"] for table in yaml.safe_load(text)["sources"][0]["tables"]}
-    assert names == {file.stem for file in Path(latest(host.study).directory).glob("*.parquet")}
+    names = {file.stem for file in Path(latest(host.study).directory).glob("*.parquet")}
     for name, content in {
         "dbt_project.yml": "{name: host, profile: host, flags: {send_anonymous_usage_stats: false}}",
         "profiles.yml": "host: {target: own, outputs: {own: {type: duckdb, path: host.duckdb}}}",

@@ -24,6 +24,8 @@ sources:
     - name: logit
       description: The score's log odds.
   - name: score_overlap
+  - name: score_model
+    description: It has subject-level data.
   - name: matched_pairs
     description: It has subject-level data.
     columns:
@@ -45,6 +47,7 @@ sources:
       description: The standardised mean difference in the matched sample.
     - name: is_gated
       description: Whether the balance check covers this row.
+  - name: matched_overlap
   - name: survival_curves
     columns:
     - name: time
@@ -54,6 +57,10 @@ sources:
     - name: at_risk
       description: Subjects followed at least that long.
   - name: tau_curve
+  - name: censoring_model
+    columns:
+    - name: coefficient
+      description: The log hazard ratio of dropping out before tau.
   - name: sensitivity_grid
     columns:
     - name: rr_au
@@ -68,3 +75,4 @@ sources:
       description: The bound on the effect in the exposed.
     - name: explained_away
       description: Whether the bound has reached zero.
+  - name: estimates
