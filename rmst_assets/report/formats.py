@@ -80,8 +80,8 @@ def ungrouped(text: str) -> str:
 
 
 def typeset(text: str) -> str:
-    """Formatted numbers with true minus signs. Not for text that holds a user's names."""
-    return re.sub(r"-(?=\d)", "−", text)
+    """Formatted numbers with true minus signs. A hyphen inside a name, such as 50-64 or COVID-19, stays."""
+    return re.sub(r"(?:(?<!\w)|(?<=\de))-(?=\d)", "−", text)
 
 
 def level(confidence: float) -> str:
