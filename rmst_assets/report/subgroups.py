@@ -70,7 +70,7 @@ def remarks(study: Study, result: Refresh, limit: int) -> Iterator[tuple[str, st
             if answer.estimate
         ]
         sizes = (
-            f"the RMST difference was {listed(each)}"
+            f"the RMST difference in {study.outcome.time_unit} was {listed(each)}"
             if 0 < len(each) <= _MOST_SAID
             else f"{len(each)} levels have an estimate"
         )

@@ -31,8 +31,9 @@ def matched_events(estimates: "Estimates") -> Said:
     # Competing events steady the RMST, but not the figures of the event itself.
     found = Causes(estimates).risk() if estimates.study.outcome.competing else estimates.matched
     events = {arm: found.events(arm) for arm in ARMS}
+    aside = ", competing ones aside" if estimates.study.outcome.competing else ""
     few = [
-        f"The matched {arm} have {count(n, 'event')} up to tau."
+        f"The matched {arm} have {count(n, 'event')} up to tau{aside}."
         for arm, n in events.items()
         if n < _FEW_EVENTS
     ]
@@ -43,7 +44,7 @@ def matched_events(estimates: "Estimates") -> Said:
         )
     return True, (
         f"Up to tau, the matched exposed have {count(events['exposed'], 'event')} "
-        f"and their controls {count(events['unexposed'], 'event')}."
+        f"and their controls {count(events['unexposed'], 'event')}{aside}."
     )
 
 

@@ -10,12 +10,14 @@ from rmst_assets.result.questions import Answer, Subgroups
 from rmst_assets.result.refresh import Sections
 from rmst_assets.steps import answering
 from rmst_assets.steps.declaration import Asset, Findings, Metadata, Step, TableSpec
-from rmst_assets.wording import listed, uncounted
+from rmst_assets.wording import listed, quoted, uncounted
 
 if TYPE_CHECKING:
     from rmst_assets.analysis import Design, Estimates, FollowUp
     from rmst_assets.steps.context import Context
+    from rmst_assets.study import Study
 
+_Fault = tuple[str, str, str]  # the column, its level and the message
 _FEWEST_SETS, _MOST_SAID = 10, 4
 _BALANCED = CheckSpec("subgroups_balanced", "Each level of a subgroup is balanced on its own.", blocks=False)
 _ESTIMATED = CheckSpec(
@@ -39,7 +41,7 @@ def _work(context: "Context") -> Findings:
     assert matching
     columns = {column.name.casefold(): column for column in whole.population.exact}
     found, tables, metadata = dict[str, Subgroups](), [], Metadata()
-    unbalanced, unsound = list[str](), list[str]()
+    unbalanced, unsound = list[_Fault](), list[_Fault]()
     warned = {
         check.name for record in context.records.values() for check in record.checks if not check.passed
     }
@@ -57,13 +59,13 @@ def _work(context: "Context") -> Findings:
         for code, level in (*enumerate(column.levels or ()), (-1, MISSING)):
             if not len(rows := np.flatnonzero(column.values == code)):
                 continue
-            design, where = with_its_pairs(whole, matching, rows), f"Where '{name}' is '{level}':"
+            design = with_its_pairs(whole, matching, rows)
             answer, of_design, of_estimate, own = _answer(context, design, take(follow_up, rows))
             levels[level] = answer
             estimated += [own] if own else []
-            unbalanced += [f"{where} {check.message}" for check in news(of_design)]
+            unbalanced += [(name, level, check.message) for check in news(of_design)]
             faults = [check for check in of_estimate if check.blocks] or news(of_estimate)
-            unsound += [f"{where} {uncounted(check.message)}" for check in faults]
+            unsound += [(name, level, _without_counts(check, study)) for check in faults]
             if design and answer.balance:
                 table = design.balancing.table
                 place = {
@@ -75,13 +77,14 @@ def _work(context: "Context") -> Findings:
                 )
         found[name] = Subgroups(p_value=_p_value(estimated), levels=levels)
         metadata[f"p_value_{name}"] = found[name].p_value
-    if unbalanced := _first(unbalanced):
-        unbalanced.append(
+    if imbalance := _first(unbalanced):
+        otherwise = "" if study.balance.allow_chance else ", or in a small level set `balance.allow_chance`"
+        imbalance.append(
             "A difference between levels may then be confounding. Add interactions with the subgroup column "
-            "under `propensity.interactions`, or in a small level set `balance.allow_chance`."
+            f"under `propensity.interactions`{otherwise}."
         )
     checks = [
-        _BALANCED.verdict(*said(unbalanced, "Every level is balanced.")),
+        _BALANCED.verdict(*said(imbalance, "Every level is balanced.")),
         _ESTIMATED.verdict(
             *said(_first(unsound), f"Every level of {listed(study.subgroups)} has an estimate.")
         ),
@@ -140,7 +143,28 @@ def _p_value(levels: list["Estimates"]) -> float:
     return equal_effects([each.difference for each in estimates], [each.se for each in estimates])
 
 
-def _first(faults: list[str]) -> list[str]:
+def _without_counts(check: Check, study: "Study") -> str:
+    """Two warnings are about a count, and would say nothing once it is taken out."""
+    if check.name == "matched_events":
+        aside = ", competing ones aside" if study.outcome.competing else ""
+        return f"An arm has fewer than 10 events up to tau{aside}, so the interval may be too narrow."
+    if check.name == "matched_enough_at_risk":
+        return (
+            "An arm has fewer than 10 subjects at risk at tau, so the end of its curve is unsteady. "
+            "Merge small levels, or consider a smaller `tau`."
+        )
+    return uncounted(check.message)
+
+
+def _first(found: list[_Fault]) -> list[str]:
+    """The levels of a column that share a fault are named together."""
+    levels: dict[tuple[str, str], list[str]] = {}
+    for column, level, message in found:
+        levels.setdefault((column, message), []).append(level)
+    faults = [
+        f"Where '{column}' is {quoted(names, last='or')}: {message}"
+        for (column, message), names in levels.items()
+    ]
     more = len(faults) - _MOST_SAID
     return faults if more < 1 else [*faults[:_MOST_SAID], f"result.json has {more} more, under `subgroups`."]
 
