@@ -84,15 +84,27 @@ def remarks(study: Study, result: Refresh, limit: int) -> Iterator[tuple[str, st
     if said:
         yield "Outcomes", " ".join(said)
     tested, positive = controls(outcomes)
-    if tested:
-        yield (
-            "Controls",
-            (
-                f"Of {len(tested)} negative control{'' if len(tested) == 1 else 's'} "
-                "(outcomes that the exposure should not affect), "
-                f"{len(positive) or 'none'} had an interval that excludes no effect."
-            ),
+    said = []
+    if len(tested) == 1:
+        said.append(
+            f"For the negative control {labels.outcome(next(iter(tested)))} (an outcome that the exposure "
+            f"should not affect), the interval {'excludes' if positive else 'includes'} no effect."
         )
+    elif tested:
+        said.append(
+            f"Of {len(tested)} negative controls (outcomes that the exposure should not affect), "
+            f"{len(positive) or 'none'} had an interval that excludes no effect."
+        )
+    if untested := [
+        labels.outcome(name)
+        for name, each in outcomes.items()
+        if each.negative_control and each.estimate and name not in tested
+    ]:
+        said.append(
+            f"Not tested as a negative control, since an arm lost no time to it: {listed(untested, most=5)}."
+        )
+    if said:
+        yield "Controls", " ".join(said)
 
 
 def methods(study: Study, result: Refresh) -> Iterator[str]:
