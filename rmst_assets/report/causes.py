@@ -104,7 +104,8 @@ def risk_method(study: Study, result: Refresh) -> Iterator[str]:
     if result.risk:
         yield (
             "The risk at τ was each matched arm's Aalen–Johansen cumulative incidence. Its variance was the "
-            "infinitesimal jackknife, with influence values summed within matched sets."
+            "infinitesimal jackknife, with influence values summed within matched sets"
+            f"{' and within clusters' if study.cluster else ''}."
         )
 
 

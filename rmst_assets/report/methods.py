@@ -263,7 +263,7 @@ def _analysis(study: Study, result: Refresh, estimate: MatchedEstimate) -> Itera
     if result.adjusted:
         yield (
             "A secondary estimate adjusted for the covariates by regression on pseudo-values in the "
-            "matched sample, with a variance clustered by matched set."
+            f"matched sample{'' if study.cluster else ', with a variance clustered by matched set'}."
         )
     if result.sensitivity:
         yield "Sensitivity to unmeasured confounding was assessed with bounding factors and the E-value."
