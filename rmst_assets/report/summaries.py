@@ -1,5 +1,6 @@
 """The rows that the page, the figures and the CSV files share, with small counts already hidden."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -121,6 +122,12 @@ def estimators(result: Sections) -> list[Estimate]:
     rows.sort(key=lambda row: (row.method != "matched", row.method == "unadjusted"))
     rows.sort(key=lambda row: (row.measure != DIFFERENCE, row.measure == HAZARD_RATIO, row.measure))
     return [row.model_copy(update=blank) if row.note else row for row in rows]
+
+
+def notes(rows: list[Estimate]) -> str:
+    """The rows' notes, with a sentence that several share said once, after the last of them."""
+    sentences = [each for row in rows if row.note for each in re.split(r"(?<=\.) (?=[A-Z])", row.note)]
+    return " ".join(reversed(dict.fromkeys(reversed(sentences))))
 
 
 def decimals(row: Estimate, of_difference: int) -> int:

@@ -147,5 +147,6 @@ def _estimates(result: Refresh) -> Values:
             scope.append(row.measure.replace("_", " "))
         if row.method != "sequential" and (scope or row.method != "matched"):
             name = ", ".join([row.title.removesuffix(" (primary)"), *scope])
-            found[name] = interval(row.value, row.ci_low, row.ci_high)
+            # A figure with a note is not to be relied on, and the report leaves it out too.
+            found[name] = None if row.note else interval(row.value, row.ci_low, row.ci_high)
     return found

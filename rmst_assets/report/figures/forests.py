@@ -97,9 +97,12 @@ def estimators(sheet: Sheet, material: Material) -> None:
     """A panel for each measure, since each has its own scale."""
     estimate = material.estimate
     interval = f"{formats.level(estimate.confidence)} CI"
+    held_back = {row.title for row in material.result.estimates if row.note and is_number(row.value)}
     for measure, rows in groupby(summaries.estimators(material.result), key=lambda row: row.measure):
         lines = [
-            _line(
+            _Line(row.title, row.estimand, "not shown", ())
+            if row.title in held_back
+            else _line(
                 row.title.removesuffix(" (primary)"),
                 row.estimand,
                 (row.value, row.ci_low, row.ci_high),
@@ -110,7 +113,7 @@ def estimators(sheet: Sheet, material: Material) -> None:
         ]
         name, is_ratio = summaries.measure(measure), measure.endswith("ratio")
         if not any(line.limits for line in lines):
-            sheet.note(f"The {name} ({', '.join(line.label for line in lines)}) was not computed.")
+            sheet.note(f"The {name} ({', '.join(line.label for line in lines)}) was {lines[0].text}.")
             continue
         span = (
             "over all follow-up"
