@@ -9,6 +9,7 @@ import numpy as np
 from rmst_assets.analysis.designing import Design, design
 from rmst_assets.analysis.inputs import FollowUp, floats, selection
 from rmst_assets.analysis.terms import main_effects, matrix_of
+from rmst_assets.analysis.threads import aside
 from rmst_assets.errors import DesignError
 from rmst_assets.result.sections import Comparator, Comparators
 from rmst_assets.stats import NotEstimableError
@@ -56,7 +57,7 @@ def compare(matched: Design, follow_up: FollowUp) -> Comparison:
         ),
         "iptw_cox": (
             f"{att}, as a hazard ratio",
-            lambda: weighted_cox(time, event, exposed, weights, None, level, clusters),
+            aside(weighted_cox, time, event, exposed, weights, None, level, clusters),
         ),
     }
     found, reasons = {}, {}

@@ -24,7 +24,7 @@ _FEWEST = 10
 _LEAST_IN_ERRORS, _LEAST_SHARE = 0.25, 0.01
 _TAIL, _MOST_DEVIATIONS = 0.01, 5
 # These bound the work and the memory, whatever the cohort.
-_MOST_LEVELS, _MOST_CELLS = 20, 5_000_000
+_MOST_LEVELS, _MOST_CELLS = 20, 1_000_000
 _FIRST_YEAR, _LAST_YEAR = 1900, 2100
 
 

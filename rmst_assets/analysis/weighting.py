@@ -11,6 +11,7 @@ from rmst_assets.analysis.dropout import is_calendar
 from rmst_assets.analysis.estimating import Estimates
 from rmst_assets.analysis.inputs import Covariate
 from rmst_assets.analysis.terms import MISSING
+from rmst_assets.analysis.threads import aside
 from rmst_assets.result.sections import Arm, CensoringWeighted
 from rmst_assets.stats import NotEstimableError
 from rmst_assets.stats.censoring import StudyEnd, dropout_weights, fit_censoring, weighted_mean
@@ -42,8 +43,9 @@ class Weighting:
 def weigh(estimates: Estimates) -> Weighting:
     """Raises `NotEstimableError`."""
     sets, sample = estimates.design.sets, estimates.sample
+    controls = aside(_arm, estimates, sets.controls, sets.weights)
     try:
-        one, zero = _arm(estimates, sets.exposed, None), _arm(estimates, sets.controls, sets.weights)
+        one, zero = _arm(estimates, sets.exposed, None), controls()
     except np.linalg.LinAlgError:
         raise NotEstimableError("the terms of its model are too nearly collinear") from None
     found = sample.interval(

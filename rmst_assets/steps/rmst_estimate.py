@@ -83,14 +83,17 @@ def censoring_unrelated(estimates: "Estimates") -> Said:
 
 def _work(context: "Context") -> Findings:
     from rmst_assets import analysis
+    from rmst_assets.analysis.threads import aside
     from rmst_assets.quality.arms import check_matched_arms
 
     estimates = analysis.estimate(context.design(), context.follow_up())
     checks, page = check_matched_arms(estimates)
     if any(check.blocks for check in checks):
         return Findings(checks=checks, pages=[page])
+    sections = aside(_sections, estimates)
     tables = {"survival_curves": estimates.survival_curves(), "tau_curve": estimates.tau_curve()}
-    return Findings(_sections(estimates), tables, checks + _judged(estimates), [page])
+    checks += _judged(estimates)
+    return Findings(sections(), tables, checks, [page])
 
 
 def _judged(estimates: "Estimates") -> list[Check]:

@@ -11,6 +11,8 @@ from rmst_assets.stats.arrays import merge_near_ties
 from rmst_assets.store.warehouse import fetch
 from rmst_assets.study import Study, column_uses
 
+_COLUMNS_AT_ONCE = 5
+
 
 def summary(connection: DuckDBPyConnection, missing: dict[str, float]) -> Cohort:
     """The result's section, but for `t_max`, which goes with the checks on tau."""
@@ -38,11 +40,13 @@ def population(
     table = _in_order(connection, relation, "subject_id, exposed")
 
     def columns(role: str) -> tuple[Covariate, ...]:
-        return tuple(
-            covariate(use.name, _in_order(connection, relation, use.alias)[use.alias])
-            for use in column_uses(study)
-            if use.role == role
-        )
+        uses, found = [use for use in column_uses(study) if use.role == role], []
+        # Fewer queries are quicker, and a few columns at a time keep the copies small.
+        for start in range(0, len(uses), _COLUMNS_AT_ONCE):
+            batch = uses[start : start + _COLUMNS_AT_ONCE]
+            values = _in_order(connection, relation, ", ".join(use.alias for use in batch))
+            found += [covariate(use.name, values[use.alias]) for use in batch]
+        return tuple(found)
 
     return Population(
         ids=table["subject_id"],
