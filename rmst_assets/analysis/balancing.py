@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from rmst_assets.analysis.contrasts import Groups, balance_table, contrasts, largest_smd, ungated
 from rmst_assets.analysis.inputs import MatchedSets, Population
+from rmst_assets.analysis.threads import aside
 from rmst_assets.result.sections import Balance, DroppedDifference, DroppedExposed
 
 
@@ -23,8 +24,9 @@ class Balancing:
     ) -> None:
         self._population, self._sets, self.limit = population, sets, limit
         self.everyone, self.matched = Groups.before(population), Groups.after(sets)
-        self.before = contrasts(population.covariates, self.everyone, with_ks=with_ks_before)
+        before = aside(lambda: contrasts(population.covariates, self.everyone, with_ks=with_ks_before))
         self.after = contrasts(population.covariates, self.matched, with_ks=True)
+        self.before = before()
         self.allowed = limit_for(len(self.after))
         """Above `limit` only where `balance.allow_chance` applies."""
 
