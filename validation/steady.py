@@ -123,9 +123,13 @@ def errs(scenario: str, refreshes: int, is_locked: bool, number: int, seed: int 
     """
     registry = Registry.of(4800, np.random.default_rng([seed, 3, number]))
     looks = list(SCENARIOS[scenario](registry, refreshes, is_locked))
+    refits = SCENARIOS[scenario] is _accruing and not is_locked
     return (
         any(not each.ci_low <= 0 <= each.ci_high for each in looks),
-        any(abs(each.difference) > sequential_margin(each.se, looks[0].se, 0.95) for each in looks),
+        any(
+            abs(each.difference) > sequential_margin(each.se, looks[0].se, 0.95, fits=k if refits else 1)
+            for k, each in enumerate(looks, 1)
+        ),
     )
 
 

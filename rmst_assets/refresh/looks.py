@@ -27,7 +27,8 @@ def with_looks(result: Refresh, earlier: Sequence[Refresh], study: Study) -> Ref
     low = high = None
     if estimate.se:
         freedom = estimate.clusters - 1 if estimate.clusters else None
-        margin = sequential_margin(estimate.se, first_estimate.se, estimate.confidence, freedom)
+        fits = 1 if result.provenance.lock else _fits([each for each, _, _ in series])
+        margin = sequential_margin(estimate.se, first_estimate.se, estimate.confidence, freedom, fits=fits)
         low, high = estimate.difference - margin, estimate.difference + margin
     sequential = Sequential(
         looks=len({settings.data(each.provenance.sources) for each, _, settings in series}),
@@ -47,3 +48,9 @@ def with_looks(result: Refresh, earlier: Sequence[Refresh], study: Study) -> Ref
         Estimate.of(limits, "sequential", "Matched, sequential interval", estimate.estimand),
     ]
     return result.model_copy(update={"sequential": sequential, "variants": variants, "estimates": rows})
+
+
+def _fits(results: Sequence[Refresh]) -> int:
+    """How many different scores these results have fitted. A lock is renewed too seldom to count."""
+    fitted = [each.propensity for each in results if not each.provenance.lock]
+    return len({tuple(score.coefficients.values()) for score in fitted if score})

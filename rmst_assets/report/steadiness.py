@@ -22,13 +22,11 @@ def sequential(result: Refresh) -> str:
     if not found or not estimate or found.ci_low is None:
         return ""
     limits = formats.interval(found.ci_low, found.ci_high, formats.precision(estimate))
-    caution = (
-        "" if result.provenance.lock else " Over dozens of refits it errs more often, so lock the score."
-    )
+    advice = "" if result.provenance.lock else " Many refits of the score widen it; a lock does not."
     return (
         f"At look {found.looks:,}, the sequential {formats.level(estimate.confidence)} interval for the RMST "
         f"difference is {limits} {estimate.unit}. Use it if you watch the refreshes and could act on any of "
-        f"them; use the ordinary interval for one analysis whose date was fixed in advance.{caution}"
+        f"them; use the ordinary interval for one analysis whose date was fixed in advance.{advice}"
     )
 
 
@@ -77,3 +75,5 @@ def methods(study: Study, result: Refresh) -> Iterator[str]:
             f"The data had been analysed {result.sequential.looks:,} times, so Robbins’s normal-mixture "
             "interval is also given, with a prior worth a quarter of the information at the first analysis."
         )
+        if not result.provenance.lock:
+            yield "After k fits of the score, it was no narrower than one at the level α / (k (k + 1))."

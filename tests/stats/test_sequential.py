@@ -25,3 +25,9 @@ def test_a_running_mean_seldom_leaves_it_in_500_looks():
 def test_with_few_clusters_the_limit_has_the_same_tail_under_students_t():
     normal, wider = (sequential_margin(1, 2, 0.95, freedom) for freedom in (None, 7))
     assert stats.t.sf(wider, 7) == pytest.approx(stats.norm.sf(normal))
+
+
+def test_with_refits_the_chances_of_all_looks_add_up_to_alpha_even_if_they_share_nothing():
+    margins = np.array([sequential_margin(1, 1, 0.95, fits=k) for k in range(1, 2000)])
+    assert 2 * stats.norm.sf(margins).sum() < 0.05
+    assert margins[0] == margins[3] == sequential_margin(1, 1, 0.95) < margins[4]
