@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from rmst_assets.errors import SourceError
-from rmst_assets.sources import grid
+from rmst_assets.sources import grid, omop
 from rmst_assets.sources.encodings import as_utf8
 from rmst_assets.sources.files import CHUNK_BYTES, File
 from rmst_assets.sources.landed import Stretch
@@ -18,6 +18,7 @@ from rmst_assets.sources.limits import MAX_HEADER_ROW, MAX_ROW_BYTES
 from rmst_assets.sources.part import Part
 from rmst_assets.sources.sql import BLANKS
 from rmst_assets.study import Source
+from rmst_assets.study.omop import OmopTable
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
@@ -44,6 +45,8 @@ class _Layout:
 def read(file: File, source: Source, wanted: frozenset[str]) -> Part:
     csv.field_size_limit(max(csv.field_size_limit(), MAX_ROW_BYTES))
     path, encoding = as_utf8(file, source.encoding)
+    if isinstance(source, OmopTable) and source.name == "concept":
+        path = omop.with_names_quoted(path)
     layout = _layout(file.name, path, source, wanted)
     is_terminated, last_line = _trim_end(layout)
     last_row = next(csv.reader([last_line], delimiter=layout.delimiter), [])

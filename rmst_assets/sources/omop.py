@@ -1,15 +1,22 @@
 """The tables of an OMOP database: which columns are read, and the ways in which exports write ids."""
 
+import re
+from pathlib import Path
+
 import duckdb
 
 from rmst_assets.errors import SourceError
 from rmst_assets.sources import names, sql
+from rmst_assets.sources.files import CHUNK_BYTES
+from rmst_assets.sources.limits import MAX_ROW_BYTES
 from rmst_assets.sources.part import Part
 from rmst_assets.study import Study, column_uses, omop
 from rmst_assets.study.columns import other_uses, record_uses
 from rmst_assets.study.derivation import code_lists
 
 _SEXES = {"8507": "male", "8532": "female", "0": "unknown"}
+_OPENS_WITH_QUOTE = re.compile(rb'\t *("[^\t\r\n]*)')
+_QUOTED = re.compile(rb'"(?:[^"]|"")*"')
 
 
 def columns_read(study: Study, table: str) -> frozenset[str] | None:
@@ -50,6 +57,24 @@ def adapt(study: Study, table: str, part: Part) -> None:
             part.cells[n] = f"nullif({part.cells[n]}, '0')"
         if name == omop.OTHER_NAMES["sex"]:
             part.labels[n] = _SEXES
+
+
+def with_names_quoted(path: Path) -> Path:
+    """OHDSI's own vocabulary files have tabs and no quoting, and some names in them begin with a quote."""
+
+    def quoted(cell: re.Match[bytes]) -> bytes:
+        return cell[0] if _QUOTED.fullmatch(cell[1]) else b'\t"%s"' % cell[1].replace(b'"', b'""')
+
+    target = path.with_suffix(".quoted")
+    with path.open("rb") as stream:
+        header = stream.readline(MAX_ROW_BYTES)
+        if b"\t" not in header or b'"' in header:
+            return path
+        with target.open("wb") as copy:
+            copy.write(header)
+            while block := stream.read(CHUNK_BYTES):
+                copy.write(_OPENS_WITH_QUOTE.sub(quoted, block + stream.readline(MAX_ROW_BYTES)))
+    return target
 
 
 def land_vocabulary(

@@ -137,7 +137,13 @@ def test_csv_with_upper_case_names_gives_the_same_cohort(tmp_path, from_parquet)
     for name, table in database().items():
         text = table.rename(columns=str.upper).to_csv(index=False)
         (tmp_path / "cdm" / f"{name.upper()}.csv").write_text(text.replace("100000.0", "1e+05"))
-    assert_same(tmp_path, "cdm", from_parquet)
+    # The vocabulary is as OHDSI ships it, with tabs and no quoting.
+    names = {1: '"Never closed', NEWER: '"New" drug, 5" patch', BLEED: "Bleeding"}
+    rows = "".join(f"{concept}\t{name}\tS\n" for concept, name in names.items())
+    (tmp_path / "cdm" / "CONCEPT.csv").write_text(f"CONCEPT_ID\tCONCEPT_NAME\tSTANDARD_CONCEPT\n{rows}")
+    study = assert_same(tmp_path, "cdm", from_parquet)
+    landed = {row["concept_name"] for row in query(study, "from raw.concept")}
+    assert landed == {names[NEWER], names[BLEED]}
 
 
 def test_a_duckdb_file_gives_the_same_cohort(tmp_path, from_parquet):
