@@ -105,6 +105,8 @@ def _children_of(value: str, is_event: bool) -> str:
         return rf"{stem}[a-z\d.]*"
     if re.fullmatch(r"\d{3}(\.\d+|\d)?", value):  # as in ICD-9
         return rf"{stem}\.?\d{{0,2}}" if is_event or "." in value else rf"{stem}\.\d+"
+    if is_event and re.fullmatch(r"\d{5}", value):  # the longest of ICD-9, written without its dot
+        return rf"{value[:3]}\.{value[3:]}"
     return ""
 
 

@@ -83,6 +83,8 @@ def test_a_name_that_only_resembles_one_does_not(name):
         ("I63", "I63.9", True),
         ("I63.9", "I639", True),
         ("434", "43491", True),
+        ("43491", "434.91", True),
+        ("43491", "434910", False),
         ("A10BK", "A10BK01", True),
         ("I63", "I64", False),
         ("1", "10", False),
