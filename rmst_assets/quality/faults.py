@@ -68,6 +68,8 @@ def in_rows(study: Study, levels: Levels, rows: Iterable[FaultRow]) -> Iterator[
             query = f"select 1 from raw.{relation} where row_number in ? and {alias}::text ^@ ? limit 1"
             if connection.execute(query, [first_rows, BARE_YEAR]).fetchall():
                 case = "year"
+        elif kind == "unreadable" and relation.startswith("records_") and alias == f"{relation}_value":
+            case = "measurement"
         yield found(
             "table_joins_nobody" if kind == "not_a_subject" and n == table.rows else kind,
             n,

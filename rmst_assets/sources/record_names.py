@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from rmst_assets.study import Source
 
-DRUGS = r"drug|fill|prescri|dispens|medic|\b(rx|atc|ndc)\b"
+DRUGS = r"drug|fill|prescri|dispens|pharma|medic(?!a(l|re|id))|\b(rx|atc|ndc)\b"
 DIAGNOSES = r"diagnos|condition|event|admi|\b(dx|icd)"
 _RECORDS = {
     "date": r"\b(date|day|on|dt|at)\b|date$",

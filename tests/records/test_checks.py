@@ -79,7 +79,7 @@ def test_doubtful_records_each_get_their_warning(demo):
 def test_faults_that_would_change_the_estimate_block_and_name_their_rows(tmp_path):
     write_people(tmp_path, random_people(1, n=200))
     with (tmp_path / "cover.csv").open("a") as cover, (tmp_path / "labs.csv").open("a") as labs:
-        cover.write("p1,2020-02-01,2020-01-01\n")
+        cover.write("p1,2020-02-01,2020-01-01\np2,2020-02-01,9999-12-31\n")
         labs.write("p1,2020-01-01,C30,high\np1,2020-13-45,C30,1\np1,1900-01-01,C30,1\n")
     with (tmp_path / "fills.csv").open("a") as fills:
         fills.write("p1,1970-01-01,C30,\n" * 3)
@@ -95,8 +95,13 @@ def test_faults_that_would_change_the_estimate_block_and_name_their_rows(tmp_pat
     }
     rows = len((tmp_path / "labs.csv").read_text().splitlines())
     assert f"number in 1 row: labs.csv, row {rows - 2}" in blocking["values_readable"]
+    assert "such as <5, put a number in its place" in blocking["values_readable"]
     assert f"2200 in 1 row: labs.csv, row {rows - 1}" in blocking["values_readable"]
     assert f"labs.csv, row {rows}" in blocking["events_valid"]
+    assert "cover.csv" not in blocking["values_readable"]
+    assert query(
+        tmp_path / "study.yaml", "select subject_id from staging.int_periods where period_end is null"
+    ) == [{"subject_id": "p2"}]
     assert "is 1970-01-01 in 3 rows" in blocking["events_valid"]
     assert "after the period's end" in blocking["records_dated"]
     assert "`exposure.exposed` names 'Z9'" in blocking["record_codes_found"]
@@ -183,6 +188,12 @@ def test_a_folder_of_tables_is_drafted_as_the_demo_declares_them(demo):
         "synthetic_diagnoses",
     )
     assert draft["derive"]["age"] == {"years_since": "born_on"}
+
+
+def test_medical_claims_are_not_drafted_as_the_table_of_drugs(demo):
+    demo.with_name("synthetic_diagnoses.csv").rename(demo.with_name("medical.csv"))
+    draft = yaml.safe_load(draft_study(demo.parent, demo.with_name("draft.yaml")))
+    assert draft["exposure"]["first_of"] == "synthetic_fills"
 
 
 def binned(values):

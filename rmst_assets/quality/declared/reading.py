@@ -99,6 +99,9 @@ READING = (
             endings={
                 "number": "a finite number in {rows}: {where}. Correct the cells, or list what they "
                 "hold under the source's `na_values` if it means missing.{if_auto}",
+                "measurement": "a finite number in {rows}: {where}. Where a cell gives a limit, such as <5, "
+                "put a number in its place. List under the source's `na_values` only what means missing: "
+                "those rows are skipped, so the lowest or highest results would be lost.",
                 "date": "a date between 1800 and 2200 in {rows}: {where}. Correct the cells, set the "
                 "source's `date_format`, or list what they hold under its `na_values` if it means missing.",
                 "year": "a whole date in {rows}: {where}. A year typed alone into a spreadsheet's date cell "
