@@ -1,7 +1,8 @@
 """Finds the faults of whole columns and tables that `declared.records` names."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 
 import numpy as np
@@ -100,6 +101,21 @@ def _in_list(study: Study, levels: Levels, codes: CodeList) -> Iterator[Found]:
             values=_in_words({code: others[code] for code in children}, "code"),
             key=codes.key,
         )
+    for other, named in respelled(codes.values, others)[:1]:
+        yield found("same_number", column=column, other=other, named=named)
+
+
+def respelled(values: Iterable[str], codes: Iterable[str]) -> list[tuple[str, str]]:
+    """Each code that differs from a long value, such as an NDC, only in hyphens and leading zeros.
+
+    It comes with that value. Short ones are left alone: 0430 and 430 are different diagnoses.
+    """
+
+    def bare(code: str) -> str:
+        return code.replace("-", "").lstrip("0")
+
+    named = {bare(value): value for value in values if re.fullmatch(r"\d{7,}", bare(value))}
+    return [(code, named[bare(code)]) for code in codes if bare(code) in named] if named else []
 
 
 def _in_words(rows: dict[str, int], noun: str) -> str:

@@ -11,7 +11,7 @@ import yaml
 from rmst_assets import Study, StudyError, build_definitions
 from rmst_assets.demo import write_demo
 from rmst_assets.drafting import draft_study
-from rmst_assets.quality.records import drop_off, two_scales
+from rmst_assets.quality.records import drop_off, respelled, two_scales
 from tests import studies
 from tests.cleaning import clean, query, refresh
 from tests.records.studies import STUDY, random_people, write_people, write_study
@@ -194,6 +194,11 @@ def test_medical_claims_are_not_drafted_as_the_table_of_drugs(demo):
     demo.with_name("synthetic_diagnoses.csv").rename(demo.with_name("medical.csv"))
     draft = yaml.safe_load(draft_study(demo.parent, demo.with_name("draft.yaml")))
     assert draft["exposure"]["first_of"] == "synthetic_fills"
+
+
+def test_a_long_code_that_lost_its_zeros_or_hyphens_is_noticed_and_a_short_one_is_not():
+    codes = ["93718001", "00093718001", "00093718002", "430"]
+    assert [code for code, _ in respelled(["00093-7180-01", "0430"], codes)] == codes[:2]
 
 
 def binned(values):
