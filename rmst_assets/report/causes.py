@@ -72,14 +72,16 @@ def percent(risk: Contrast, arm: Arm) -> str:
 
 
 def losses(lost: TimeLost, unit: str, level: str, event: str, competing: str) -> str:
-    """Such as "0.9 months more to stroke (95% CI 0.1 to 1.7) and 2.7 months less to death (-3.8 to -1.5)"."""
+    """Such as "2.7 months less to stroke (difference -2.7, 95% CI -3.8 to -1.5) and ... to death (...)"."""
     decimals = formats.decimals_for(2 * max(lost.event.se, lost.competing.se))
 
     def loss(found: Contrast, cause: str, lead: str) -> str:
         size = f"{fixed(abs(found.difference), decimals)} {unit} {'less' if found.difference < 0 else 'more'}"
-        return f"{size} to {cause} ({lead}{formats.interval(found.ci_low, found.ci_high, decimals)})"
+        # The size has no sign and the interval has one, so the signed difference stands between them.
+        interval = formats.interval(found.ci_low, found.ci_high, decimals)
+        return f"{size} to {cause} ({lead}{fixed(found.difference, decimals)}, {level} CI {interval})"
 
-    return f"{loss(lost.event, event, f'{level} CI ')} and {loss(lost.competing, competing, '')}"
+    return f"{loss(lost.event, event, 'difference ')} and {loss(lost.competing, competing, '')}"
 
 
 def remarks(study: Study, result: Refresh, limit: int) -> Iterator[tuple[str, str]]:
