@@ -1,4 +1,4 @@
-{# Strict casts from text. Each gives null for a cell that it cannot read; is_unreadable() tells why. #}
+{# Strict casts from text. Each gives null for a cell that it cannot read. #}
 
 {% macro cell(column) -%}
     {%- set text = column.relation ~ '.' ~ column.alias -%}
@@ -45,11 +45,6 @@
 
 {% macro as_typed(column) -%}
     {{ as_number(column) if column.kind == 'number' else as_date(column) }}
-{%- endmacro %}
-
-
-{% macro is_unreadable(column) -%}
-    ({{ cell(column) }} is not null and {{ as_typed(column) }} is null)
 {%- endmacro %}
 
 

@@ -66,7 +66,8 @@ def read(study):
             if column.kind == "text":
                 casts.append(_macros().cell(spelling))
             else:
-                casts.append(f"({_macros().as_typed(spelling)}, {_macros().is_unreadable(spelling)})")
+                cell, typed = _macros().cell(spelling), _macros().as_typed(spelling)
+                casts.append(f"({typed}, {cell} is not null and {typed} is null)")
         rows = connection.execute(
             f"select row_number, row_hash, {', '.join(casts)} from raw.subjects as subjects order by 1"
         ).fetchall()
