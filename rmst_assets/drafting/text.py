@@ -39,7 +39,7 @@ def write(profile: Profile, proposal: Proposal, data: Path, study_file: Path) ->
         ),
     ]
     if _smaller_arm(profile, proposal) < _SMALL_ARM:
-        remark = "In so small a cohort, chance alone often fails the balance check. This allows for that."
+        remark = "With so small an arm, chance alone often fails the balance check. This allows for that."
         sections.append([*_comment(remark), "balance: {allow_chance: true}"])
     return "\n\n".join("\n".join(section) for section in sections) + "\n"
 
