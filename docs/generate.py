@@ -28,7 +28,7 @@ def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
 
 
 def _heading(section: type[BaseModel]) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", section.__name__).capitalize()
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", section.__name__).capitalize().replace("Omop", "OMOP")
 
 
 def _kind(annotation: Any) -> str:
@@ -42,10 +42,10 @@ def _kind(annotation: Any) -> str:
     if origin is tuple:
         return f"list of {_kind(inner[0])}" if inner[-1] is ... else "pairs"
     if origin is dict:
-        return f"{_kind(inner[1])} by name"
+        return f"names, each with {_kind(inner[1])}"
     if annotation in _KINDS:
         return _KINDS[annotation]
-    return f"[{_heading(annotation).lower()}](#{_heading(annotation).lower().replace(' ', '-')})"
+    return f"[{_heading(annotation)}](#{_heading(annotation).lower().replace(' ', '-')})"
 
 
 def _default(field: FieldInfo) -> str:
@@ -61,13 +61,16 @@ def study_keys() -> str:
     lines = [
         "# Study keys",
         _NOTE,
-        "Every key of the study file. [The study file](../study-file.md) shows them at work. One value may "
+        "Every key of the study file. [Describe a study](../study-file.md) shows them at work. One value may "
         "stand for a list of one.",
     ]
     sections: list[type[BaseModel]] = [Study]
     for section in sections:
         rows = ["| Key | Takes | Default | Meaning |", "| --- | --- | --- | --- |"]
+        inherited = section.__mro__[1].model_fields
         for name, field in section.model_fields.items():
+            if name in inherited:
+                continue
             inner = list(_sections_in(field.annotation))
             sections += [each for each in dict.fromkeys(inner) if each not in sections]
             meaning = field.description or (inner and _summary(inner[0])) or ""
@@ -75,6 +78,8 @@ def study_keys() -> str:
                 f"| `{field.alias or name}` | {_kind(field.annotation)} | {_default(field)} | {meaning} |"
             )
         about = "The top level of the file." if section is Study else _summary(section)
+        if inherited:
+            about += f" It also takes the keys of {_kind(section.__mro__[1])}."
         lines += [f"## {_heading(section)}", about, "\n".join(rows)]
     return "\n\n".join(lines) + "\n"
 

@@ -33,13 +33,17 @@ _NOT_A_FOLDER = "this is an address, not a folder. Name a folder on a disk, and 
 class Study(s.Section):
     """One study, as its YAML file describes it. Make one with `Study.from_file`."""
 
-    name: str = Field(description="Letters, digits, _ and -. Starts every asset key.")
+    name: str = Field(
+        description="Letters, digits, _ and -. Names the study's folder, and starts every asset key."
+    )
     data: dict[s.Name, Source] = Field(
         min_length=1,
         max_length=MAX_TABLES,
         description="One source, or table names with their sources. The first lists the subjects.",
     )
-    id: s.Name | None = Field(None, description="The subject's id column. With one table: the row number.")
+    id: s.Name | None = Field(
+        None, description="The subject's id column, in every table. Default, with one table: the row number."
+    )
     omop: Omop | None = Field(None, description="A database in the OMOP model, in place of `data` and `id`.")
     derive: dict[s.Name, Derived] = Field(
         default_factory=dict, max_length=MAX_COVARIATES, description="Columns made from records, by name."
@@ -54,13 +58,19 @@ class Study(s.Section):
         description="More outcomes on the same scores, by name.",
     )
     subgroups: s.Names = Field((), description="Columns to match exactly, with an estimate for each level.")
-    covariates: s.Names = Field(min_length=1, max_length=MAX_COVARIATES, description="Baseline confounders.")
+    covariates: s.Names = Field(
+        min_length=1,
+        max_length=MAX_COVARIATES,
+        description="The confounders, measured before follow-up starts.",
+    )
     categorical: s.Names = Field((), description="Covariates whose numbers are codes.")
     missing: s.Missing = Field(default_factory=s.Missing)
     propensity: s.Propensity = Field(default_factory=s.Propensity)
     matching: s.Matching = Field(default_factory=s.Matching)
     balance: s.Balance = Field(default_factory=s.Balance)
-    variance: Literal["murray", "hosmer"] = Field("murray", description="Each arm's variance.")
+    variance: Literal["murray", "hosmer"] = Field(
+        "murray", description="The formula for each arm's variance. `hosmer` does not go with `cluster`."
+    )
     cluster: s.Name | None = Field(
         None, description="A column, such as the hospital, whose subjects are not independent."
     )

@@ -94,7 +94,7 @@ class Section(BaseModel):
 class Rule(Section):
     """An eligibility rule. A subject with no value in the column does not meet it."""
 
-    column: Name
+    column: Name = Field(description="The column that the rule tests.")
     values: Values | None = Field(None, description="Keep subjects with one of these values.")
     prefixes: Prefixes | None = Field(None, description="Keep codes that start so, ignoring dots and case.")
     min: Bound | None = Field(None, description="Keep subjects at or above this number or date.")
@@ -148,7 +148,9 @@ class Exposure(Section):
 
     column: Name | None = Field(None, description="The column that says who is exposed.")
     exposed: Group = Field((), description="The value, or values, of exposed subjects.")
-    unexposed: Group | None = Field(None, description="Where given, all other values are excluded.")
+    unexposed: Group | None = Field(
+        None, description="With it, other values are excluded. Without it, a second other value blocks."
+    )
     date: Name | None = Field(
         None, description="The column with the date on which exposure began, if it did."
     )
@@ -200,7 +202,9 @@ class Events(Section):
     type: Name | None = Field(None, description="The column that says what kind of event a row is.")
     values: Values | None = Field(None, description="The kinds that count.")
     prefixes: Prefixes | None = Field(None, description="Codes that start so count, ignoring dots and case.")
-    lag_days: Days = Field(0, description="Rows in this many first days of follow-up are disregarded.")
+    lag_days: Days = Field(
+        0, description="Rows in this many first days are disregarded. 1 skips the day of the start."
+    )
     lookback_days: Days | None = Field(
         None, description="Only an event this recent before the start excludes. Without it, any does."
     )
@@ -235,7 +239,9 @@ class Outcome(Section):
         None, description="The column with the follow-up time. Of several, the first that is not empty."
     )
     event: Name | None = Field(None, description="The column that says whether it ended in the event.")
-    event_values: Values | None = Field(None, description="The values that mean an event.")
+    event_values: Values | None = Field(
+        None, description="The values that mean an event. Default: 1, true or yes."
+    )
     start: Name | None = Field(None, description="The column with the date on which follow-up starts.")
     event_dates: Names = Field((), description="Columns with an event's date. The earliest counts.")
     events: Events | None = None
@@ -249,7 +255,9 @@ class Outcome(Section):
         None,
         description="For an event whose date is unknown: exclude the subject, or date it at `last_seen`.",
     )
-    unit: Name | None = Field(None, description="days, weeks, months or years; with `time`, any label.")
+    unit: Name | None = Field(
+        None, description="days (the default), weeks, months or years; with `time`, any label."
+    )
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -317,7 +325,7 @@ class Outcome(Section):
 class OtherOutcome(Outcome):
     """Another outcome on the same design. It inherits the start, the end of follow-up, the unit and tau."""
 
-    tau: float | None = Field(None, gt=0, description="Its own horizon.")
+    tau: float | None = Field(None, gt=0, description="Its own horizon. Default: the study's.")
     negative_control: bool = Field(False, description="Whether the exposure is known not to affect it.")
 
     @staticmethod
@@ -332,8 +340,12 @@ class OtherOutcome(Outcome):
 class Missing(Section):
     """What to do about missing values."""
 
-    max_fraction: Fraction = Field(0.05, description="More missing than this blocks the study.")
-    action: Literal["exclude", "indicator"] = Field("exclude", description="For missing covariates.")
+    max_fraction: Fraction = Field(
+        0.05, description="A column missing in a larger share of eligible subjects blocks the study."
+    )
+    action: Literal["exclude", "indicator"] = Field(
+        "exclude", description="For a missing covariate: exclude the subject, or fill in and flag the value."
+    )
     imputations: int = Field(
         0, ge=0, le=1000, description="Also estimate by multiple imputation, with this many."
     )
@@ -358,16 +370,22 @@ class Censoring(Section):
 class Propensity(Section):
     """Extra terms of the propensity model."""
 
-    squares: Names = ()
-    logs: Names = ()
-    splines: Names = ()
-    interactions: tuple[tuple[Name, Name], ...] = ()
+    squares: Names = Field((), description="Covariates that also enter squared.")
+    logs: Names = Field((), description="Covariates, all above 0, that also enter as their logarithm.")
+    splines: Names = Field((), description="Covariates that also enter as a natural cubic spline.")
+    interactions: tuple[tuple[Name, Name], ...] = Field(
+        (), description="Covariates whose product enters too, such as [[sex, age]]."
+    )
 
 
 class Matching(Section):
     """The matched design."""
 
-    caliper: float | None = Field(None, gt=0, description="In standard deviations of the score.")
+    caliper: float | None = Field(
+        None,
+        gt=0,
+        description="The widest pair, in standard deviations of the score. It may drop exposed subjects.",
+    )
     exact: Names = Field((), description="Columns on which a pair must agree.")
     ratio: int = Field(1, ge=1, le=100, description="Controls per exposed subject.")
     scale: Literal["logit", "probability"] = Field("logit", description="The scale of distances.")
@@ -386,7 +404,9 @@ class Balance(Section):
 class Sensitivity(Section):
     """The grid of hidden confounders."""
 
-    max: float | None = Field(None, ge=1.5, le=1000, description="The largest ratio on both axes.")
+    max: float | None = Field(
+        None, ge=1.5, le=1000, description="The largest ratio on both axes. Default: past the zero contour."
+    )
     steps: int = Field(41, ge=2, le=500, description="Values per axis; 1 and 1.5 are always among them.")
 
 
@@ -405,14 +425,16 @@ class Drift(Section):
     max_follow_up_shrunk: Fraction = Field(0.01, description="The share whose follow-up may shrink.")
     max_exposure_shift: Fraction = Field(0.05, description="The change in the share exposed.")
     max_missing_shift: Fraction = Field(0.02, description="The change in a column's share missing.")
-    max_covariate_shift: float = Field(0.25, gt=0, description="In standard deviations.")
+    max_covariate_shift: float = Field(0.25, gt=0, description="A covariate's shift, in standard deviations.")
 
 
 class Freshness(Section):
     """How old the last refresh may be before Dagster flags it."""
 
-    fail_after_hours: float = Field(gt=0, le=1e6)
-    warn_after_hours: float | None = Field(None, gt=0)
+    fail_after_hours: float = Field(
+        gt=0, le=1e6, description="Hours without a successful refresh. `freshness: 48` is short for this."
+    )
+    warn_after_hours: float | None = Field(None, gt=0, description="Fewer hours, after which Dagster warns.")
 
     @model_validator(mode="before")
     @classmethod
@@ -430,7 +452,7 @@ class Sensor(Section):
     """The watch on the sources and the study file."""
 
     enabled: bool = Field(True, description="Whether the sensor starts switched on.")
-    interval_seconds: int = Field(10, ge=1, description="How often it looks.")
+    interval_seconds: int = Field(10, ge=1, description="The time between two looks at the sources.")
     settle_seconds: float = Field(10, ge=0, description="How long a file must rest before it is read.")
 
 
@@ -461,6 +483,6 @@ class Notify(Section):
 
 
 class Report(Section):
-    """The report."""
+    """What the report may show."""
 
     min_cell_count: int = Field(5, ge=0, description="A smaller count, other than 0, is hidden.")
