@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 PORT ?= 3000
 
-.PHONY: install demo ui test test-system lint bench figures cluster lock
+.PHONY: install demo ui test test-system lint docs bench figures cluster lock
 
 install: $(INSTALLED)
 
@@ -37,6 +37,10 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/sqlfluff lint dbt_project/models dbt_project/tests
 	$(BIN)/lint-imports --no-cache
+
+docs: install
+	$(BIN)/python -m docs.generate
+	$(BIN)/mkdocs build --strict
 
 bench: install
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,4 +1,4 @@
-"""The limits on a source, each well above real use. docs/sources.md lists them."""
+"""The limits on a source, each well above real use. docs/limits.md lists them."""
 
 MAX_COLUMNS = 20_000
 MAX_FILES = 10_000
