@@ -22,7 +22,7 @@ def sequential(result: Refresh) -> str:
     if not found or not estimate or found.ci_low is None:
         return ""
     limits = formats.interval(found.ci_low, found.ci_high, formats.precision(estimate))
-    advice = "" if result.provenance.lock else " Without a lock, many refreshes can make it too narrow."
+    advice = "" if result.provenance.lock else " Many refits of the score widen it; a lock does not."
     return (
         f"At look {found.looks:,}, the sequential {formats.level(estimate.confidence)} interval for the RMST "
         f"difference is {limits} {estimate.unit}. Use it if you watch the refreshes and could act on any of "
