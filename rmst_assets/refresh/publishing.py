@@ -44,7 +44,7 @@ def conclude(context: Context, status: Status) -> tuple[Refresh, dict[str, Drawi
         try:
             for table in context.tables:
                 if status == "published" or not table.has_subjects:
-                    rows = context.connection.sql(table.query or f"from {table.name}")
+                    rows = context.connection.sql(table.query(study) if table.query else f"from {table.name}")
                     rows.write_parquet(str(folder / f"{table.name}.parquet"))
             if status == "published":
                 _write_estimates(context, result, folder)

@@ -213,7 +213,10 @@ def _compare_with_published(context: "Context", cohort: Cohort) -> tuple[list[Ch
 _TABLE = TableSpec(
     "cohort",
     has_subjects=True,
-    query="select subject_id, exposed, follow_up_time, event, competing from cohort_outcomes",
+    query=lambda study: (
+        "select subject_id, exposed, follow_up_time, event"
+        f"{', competing' if study.outcome.competing else ''} from cohort_outcomes"
+    ),
 )
 STEP = Step(
     "cohort",

@@ -45,7 +45,7 @@ class TableSpec:
     """Descriptions, for Dagster."""
     has_subjects: bool = False
     """A table with rows of subjects never reaches the report, or the folder of a blocked refresh."""
-    query: str = ""
+    query: Callable[[Study], str] | None = None
     """What is published, where that is not the whole table."""
 
 

@@ -121,7 +121,7 @@ _TABLE = TableSpec(
         "weight": "One over the number of controls in the set.",
     },
     has_subjects=True,
-    query="select * exclude (exposed_index, unexposed_index) from matched_pairs",
+    query=lambda _: "select * exclude (exposed_index, unexposed_index) from matched_pairs",
 )
 STEP = Step(
     "matched_pairs",

@@ -162,10 +162,12 @@ def negative_controls(outcomes: Mapping[str, OtherOutcome], confidence: float) -
 _FOLLOW_UP = TableSpec(
     "other_follow_up",
     has_subjects=True,
-    query="select outcome_name as outcome, subject_id, own.follow_up_time, own.event, own.competing "
-    "from other_follow_up as own join cohort on subject_number = cohort.rowid "
-    "join raw.study_outcomes using (outcome_number) where own.exclusion is null "
-    "and outcome_name in (select outcome from other_status where status = 'published')",
+    query=lambda _: (
+        "select outcome_name as outcome, subject_id, own.follow_up_time, own.event, own.competing "
+        "from other_follow_up as own join cohort on subject_number = cohort.rowid "
+        "join raw.study_outcomes using (outcome_number) where own.exclusion is null "
+        "and outcome_name in (select outcome from other_status where status = 'published')"
+    ),
 )
 _FIGURES = "rmst_assets.report.figures.questions"
 STEP = Step(

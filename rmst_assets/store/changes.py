@@ -104,7 +104,7 @@ def turnover(
             events_lost=events_lost,
             follow_up_shrunk=None,
         )
-    # Results from before competing events were known have no such column.
+    # Only the result of a study with a competing event has that column.
     ended = "before.event or before.competing" if "competing" in old.outcome else "before.event"
     kept = fetch_row(
         connection,
