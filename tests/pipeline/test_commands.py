@@ -56,7 +56,8 @@ def test_the_demo_finds_its_known_effect_and_a_second_run_loads_no_platform(tmp_
     assert Path(result.directory, "figures", "negative_controls.svg").is_file()
 
     plan = Plan(rmst_assets.Study.from_file(tmp_path / "study.yaml"))
-    declared = {check.name for step in plan.steps.values() for check in step.checks}
+    specs = [check for step in plan.steps.values() for check in step.checks]
+    declared = {check.name for check in specs if not check.asset or check.asset in plan.asset_names}
     assert {check.name for check in result.checks} == declared
     log = event_log(tmp_path / "results")
     assert "rmst_estimate" in log and not re.search(r"\bS\d{5}\b", log)

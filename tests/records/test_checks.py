@@ -45,6 +45,7 @@ def test_the_demo_finds_its_known_effect_with_no_alarm_and_then_notices_drift_in
     assert result.estimate.ci_low < truth < result.estimate.ci_high
     assert result.unadjusted.ci_high < truth
     assert "hba1c" in (Path(result.directory) / "tables" / "derived_columns.csv").read_text("utf-8-sig")
+    assert (Path(result.directory) / "figures" / "windows.svg").stat().st_size
 
     change(demo, "labs", lambda rows: rows.assign(result=rows.result.astype(float) + 1))
     assert "'hba1c' had mean" in failed(clean(demo))["drift_covariates"].message

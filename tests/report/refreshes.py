@@ -23,8 +23,9 @@ from tests.analysis.cohorts import run_steps
 FIGURES = [figure for step in declared()[:-1] for figure in step.figures]
 LATE = list(declared()[-1].figures)
 PARTS = [step.part for step in declared() if step.part]
-# Those of a study with one question. tests/pipeline/test_questions.py draws the rest.
-NAMES = list(dict.fromkeys(spec.name for spec in FIGURES + LATE if ".questions:" not in spec.function))
+# Those of a study with one question and no records. test_questions.py and tests/records draw the rest.
+_USUAL = [spec for spec in FIGURES + LATE if ".questions:" not in spec.function and spec.needs != "records"]
+NAMES = list(dict.fromkeys(spec.name for spec in _USUAL))
 PROVENANCE = {
     **dict.fromkeys(("fingerprint", "study_hash", "code_version", "run_id"), ""),
     "sources": {},

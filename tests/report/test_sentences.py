@@ -209,10 +209,10 @@ def test_the_methods_claim_nothing_that_was_not_done():
     assert "Kaplan" not in methods(run.study, refreshes.blocked().result)
 
 
-def test_sentences_and_the_figures_package_load_no_library():
+def test_sentences_and_the_figures_package_load_no_library_beyond_the_studys():
     code = (
         "import sys; from rmst_assets import report; report.sentences.finding, report.figures.draw;"
-        "print(*{'numpy', 'matplotlib', 'jinja2', 'pyarrow', 'pydantic'} & set(sys.modules))"
+        "print(*{'numpy', 'matplotlib', 'jinja2', 'pyarrow'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 
