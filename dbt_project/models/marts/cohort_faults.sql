@@ -36,7 +36,8 @@ faults (fault, relation, column_alias, source_row) as (
     {% endif %}
     {% for table in settings.records.tables if settings.records.has_events %}
         union all
-        select distinct if(is_event_date_unknown, 'unknown_event_date', 'undated_event'), {{ place(table.date) }} from counted_events cross join outcome
+        select distinct if(is_event_date_unknown, 'unknown_event_date', 'undated_event'), {{ place(table.date) }}
+        from counted_events cross join outcome
         where date_alias = '{{ table.date.alias }}' and not is_event_date_filled and undated_events is null
     {% endfor %}
 
