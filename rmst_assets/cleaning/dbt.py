@@ -24,7 +24,7 @@ def environment() -> dict[str, str]:
     """For dbt in a study's folder. Settings meant for a host project's own dbt must not reach this one."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith("DBT_")}
     # The path is relative, so that it is the same for every study and dbt's parse cache stays valid.
-    return kept | {"DO_NOT_TRACK": "1", "RMST_WAREHOUSE": "warehouse.duckdb"}
+    return kept | {"DO_NOT_TRACK": "1", "RMST_WAREHOUSE": "warehouse.duckdb", "RMST_CHOOSES_MODELS": "1"}
 
 
 def warm_up() -> None:

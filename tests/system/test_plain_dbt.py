@@ -25,5 +25,6 @@ def test_plain_dbt_builds_tests_and_documents_the_demo_and_makes_no_result_stale
     for command in (["build"], ["docs", "generate"]):
         subprocess.run([Path(sys.executable).with_name("dbt"), *command], cwd=project, check=True)
     catalog = json.loads((project / "target/catalog.json").read_text())["nodes"]
-    assert {f"model.rmst_assets.{model.name}" for model in models()} == set(catalog)
+    usual = [model.name for model in models() if not model.file.startswith("models/records/")]
+    assert {f"model.rmst_assets.{name}" for name in usual} == set(catalog)
     assert fingerprint.code_version.__wrapped__() == before
