@@ -21,7 +21,7 @@ with tempfile.TemporaryDirectory() as folder, chromium() as browser:
     IMAGES.mkdir(exist_ok=True)
     shutil.copy(Path(rmst_json("demo", folder)["directory"], "figures", "survival.png"), IMAGES)
     with serving(RMST, "ui", Path(folder, "study.yaml")) as url:
-        page = browser.new_page(viewport={"width": 1900, "height": 1700}, device_scale_factor=2)
+        page = browser.new_page(viewport={"width": 1900, "height": 2400}, device_scale_factor=2)
         open_graph(page, url)
         page.reload()
         page.get_by_text("published_result").first.wait_for()

@@ -34,7 +34,8 @@ def test_the_ui_follows_the_data_and_shows_the_graph_a_failed_check_and_a_figure
         instance = dg.DagsterInstance.from_config(str(tmp_path / "results/.dagster"))
         assert after(1) == ["published"]
 
-        page = browser.new_page(viewport={"width": 5000, "height": 1400})
+        # Dagster draws only the assets that are in view.
+        page = browser.new_page(viewport={"width": 4000, "height": 3600})
         traffic = watch(page)
         page.set_default_timeout(120_000)
         page.goto(wait_for(lambda: re.search(r"http\S+", printed.read_text()))[0])
@@ -56,13 +57,13 @@ def test_the_ui_follows_the_data_and_shows_the_graph_a_failed_check_and_a_figure
         assert page.request.get(opened.value.url.replace("report.html", "cohort.parquet")).status == 404
 
         broken = cohort().astype(str)
-        broken.loc[0, "treated"] = "![x](/level.png) **b**"
+        broken.loc[:19, "treated"] = "![x](/level.png) **b**"  # a rare value would not be quoted
         write_table(tmp_path / "cohort.csv", broken)
         assert after(2) == ["published", "blocked"]
         assert (tmp_path / "results/trial/latest").resolve().name == "0001-published"
         page.goto(f"{url}/assets/trial/cohort?view=checks")
         page.get_by_text("exposure_valid").first.click()
-        page.get_by_text("'![x](/level.png) **b**' (1 row)").first.wait_for()
+        page.get_by_text("'![x](/level.png) **b**' (20 rows)").first.wait_for()
 
         page.goto(f"{url}/assets/trial/rmst_estimate")
         page.get_by_role("button", name="Materialize").first.click()
