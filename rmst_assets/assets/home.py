@@ -3,9 +3,6 @@
 import os
 import re
 import shutil
-import sqlite3
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import dagster as dg
@@ -55,18 +52,3 @@ def dagster_home(output: Path) -> Path:
                     _ = instance.run_storage, instance.event_log_storage, instance.schedule_storage
                 move(draft, home)
     return home
-
-
-@contextmanager
-def event_log_kept_open(instance: dg.DagsterInstance, run_id: str) -> Iterator[None]:
-    """Dagster opens SQLite anew for each event, and the last connection to close rewrites the file.
-
-    An idle connection spares that, a few hundred times in a refresh.
-    """
-    instance.all_logs(run_id)  # makes the run's own file
-    with ExitStack() as stack:
-        for name in ("index", run_id):
-            if (file := Path(instance.root_directory, "history", "runs", f"{name}.db")).is_file():
-                idle = stack.enter_context(closing(sqlite3.connect(file)))
-                idle.execute("select count(*) from sqlite_master").fetchall()
-        yield

@@ -9,9 +9,9 @@ from uuid import uuid4
 
 import dagster as dg
 
-from rmst_assets.assets import graph, ops
+from rmst_assets.assets import event_log, graph, ops
 from rmst_assets.assets.definitions import build_definitions, job_name
-from rmst_assets.assets.home import dagster_home, event_log_kept_open
+from rmst_assets.assets.home import dagster_home
 from rmst_assets.assets.upstream import UNFINISHED
 from rmst_assets.errors import RmstError
 from rmst_assets.result.refresh import Refresh
@@ -34,7 +34,7 @@ def launch(
     with (
         dg.DagsterInstance.from_config(str(dagster_home(study.output_folder))) as instance,
         logging_to(log) as platform,
-        event_log_kept_open(instance, run_id := str(uuid4())),
+        event_log.kept_open(instance, run_id := str(uuid4())),
     ):
         for run in instance.get_runs(dg.RunsFilter(tags=mine, statuses=UNFINISHED)):
             instance.report_run_failed(run, "The command that started this run was killed.")
