@@ -9,7 +9,7 @@ from rmst_assets.errors import SourceError
 from rmst_assets.refresh.acknowledging import require_known_checks
 from rmst_assets.result import Result
 from rmst_assets.result.refresh import Refresh
-from rmst_assets.steps.sources import READABLE, seems_landed, start_workers
+from rmst_assets.steps.sources import READABLE, seems_landed, start_worker
 from rmst_assets.store import fingerprint, locks
 from rmst_assets.store import history as stored
 from rmst_assets.store.disk import writing
@@ -85,8 +85,8 @@ def refresh(
             return result
         on_step("Starting")
         stack.callback(workers.close)
-        # The first step would start them too, but by then Dagster has loaded with a core idle.
-        start_workers(is_landed=seems_landed(study, digests))
+        # The first step would start it too, but by then Dagster has loaded with a core idle.
+        start_worker(is_landed=seems_landed(study, digests))
         from rmst_assets.assets.launching import launch
 
         return launch(study, force=force, accept_drift=accept_drift, check_only=check_only, on_step=on_step)

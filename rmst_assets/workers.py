@@ -1,6 +1,6 @@
-"""Child processes that take work off the main one: dbt, the compiled code and the figures.
+"""A child process that takes work off the main one: dbt, the compiled code and the figures.
 
-Most of a small refresh is imports, and Python does those on one core. A child also keeps dbt's global
+Most of a small refresh is imports, and Python does those on one core. The child also keeps dbt's global
 state away from a host project's own dbt. It dies with its parent, so a killed run leaves nothing behind.
 """
 
@@ -17,13 +17,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 from importlib import import_module
-from typing import IO, Any, Literal, TypeVar, cast
+from itertools import count
+from typing import IO, Any, TypeVar, cast
 
 from rmst_assets.errors import RmstError
 
 T = TypeVar("T")
-# The second is for Great Expectations, in a refresh that has no other use for the time that it takes to load.
-Lane = Literal["main", "checks"]
 _local = threading.local()
 
 
@@ -44,11 +43,15 @@ class _Worker:
 
     def send(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
         """Start a call. What comes back waits for its answer, and drops any earlier one not yet taken."""
-        with suppress(BrokenPipeError):
-            pickle.dump(pickle.dumps((function, arguments)), self._requests)
-            self._requests.flush()
+        self.tell(pickle.dumps((function, arguments)))
         self._sent += 1
         return partial(self._receive, self._sent)
+
+    def tell(self, request: bytes | str) -> None:
+        """A pickled call, or the name of a module to warm up."""
+        with suppress(BrokenPipeError):
+            pickle.dump(request, self._requests)
+            self._requests.flush()
 
     def _receive(self, number: int) -> Any:
         try:
@@ -72,31 +75,32 @@ class _Worker:
             self._requests.close()
 
 
-def _workers() -> dict[Lane, _Worker]:
-    """Each thread has its own, and a forked process does not share its parent's."""
-    return vars(_local).setdefault(str(os.getpid()), {})
+def _own() -> list[_Worker]:
+    """At most one. Each thread has its own, and a forked process does not share its parent's."""
+    return vars(_local).setdefault(str(os.getpid()), [])
 
 
-def is_running(lane: Lane) -> bool:
-    return lane in _workers() and _workers()[lane].process.poll() is None
+def _running() -> _Worker:
+    own = _own()
+    if not own or own[0].process.poll() is not None:
+        own[:] = [_Worker()]
+    return own[0]
 
 
-def begin(function: Callable[..., T], *arguments: Any, lane: Lane = "main") -> Callable[[], T]:
-    """Start a call in a worker, which is started if need be. Call what comes back for the answer."""
-    if not is_running(lane):
-        _workers()[lane] = _Worker()
-    return _workers()[lane].send(function, *arguments)
+def begin(function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+    """Start a call in the worker, which is started if need be. Call what comes back for the answer."""
+    return _running().send(function, *arguments)
 
 
-def warm_up(*modules: str, lane: Lane = "main") -> None:
-    """Have a worker run each module's `warm_up`, ahead of the calls that need it."""
+def warm_up(*modules: str) -> None:
+    """Have the worker run each module's `warm_up` while no call is waiting."""
     for module in modules:
-        begin(_warm_up, module, lane=lane)
+        _running().tell(module)
 
 
 def close() -> None:
-    while _workers():
-        _workers().popitem()[1].close()
+    while _own():
+        _own().pop().close()
 
 
 @cache
@@ -114,17 +118,23 @@ def _serve() -> None:
     incoming, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    gc.set_threshold(100_000)  # dbt makes many objects and little garbage.
+    requests: queue.PriorityQueue[tuple[bool, int, bytes | str]] = queue.PriorityQueue()
 
     def listen() -> None:
         with suppress(EOFError, pickle.UnpicklingError):
-            while True:
-                requests.put(pickle.load(incoming))
+            for number in count():
+                request = pickle.load(incoming)
+                requests.put((isinstance(request, str), number, request))
+                del request  # It may be a whole cohort.
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        request = requests.get()
+        *_, request = requests.get()
+        if isinstance(request, str):
+            _warm_up(request)
+            continue
         answer: tuple[Exception | None, Any]
         try:
             function, arguments = pickle.loads(request)

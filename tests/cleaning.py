@@ -1,6 +1,7 @@
 """Runs a refresh's steps without Dagster, on one worker that all tests share. dbt is the real one."""
 
 import shutil
+from uuid import uuid4
 
 import duckdb
 
@@ -19,8 +20,9 @@ def refresh(study_file, **options):
     cache_folder = Layout.of(study).work / "dbt"
     if _parsed and _parsed[0].is_dir() and not cache_folder.exists():
         shutil.copytree(_parsed[0], cache_folder)  # dbt's parse cache is the same for every study
+    run = Options(str(uuid4()), **options)
     for step in Plan(study).steps:
-        done = run_step(step, study, Options("test", **options))
+        done = run_step(step, study, run)
         if step == "cohort":
             _parsed[:] = [cache_folder]
         if done.result:

@@ -23,3 +23,4 @@ __all__ = [
 def warm_up() -> None:
     """Import numba and load the compiled code, ahead of matching."""
     import_module("rmst_assets.stats.kernels")
+    import_module("pandas")  # Arrow imports it when it first converts a column.

@@ -90,7 +90,7 @@ def _run(context: dg.AssetExecutionContext, study: Study, step: str, *, is_first
         on_end.get()(error)
         raise dg.Failure(str(error)) from None
     finally:
-        if not done or done.result:  # No later step will need the workers.
+        if not done or done.result:  # No later step will need the worker.
             workers.close()
     if done.result:
         on_end.get()(done.result)

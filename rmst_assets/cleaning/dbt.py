@@ -39,10 +39,10 @@ def warm_up() -> None:
 
 def invoke(folder: Path, command: tuple[str, ...] = BUILD) -> list[Node]:
     """Run a dbt command in a study's folder. The project itself is only read."""
+    warm_up()  # first, so that the settings of a host are gone before dbt loads
     from dbt.adapters.duckdb.connections import DuckDBConnectionManager
     from dbt.cli.main import dbtRunner
 
-    warm_up()
     os.chdir(folder)
     target, busy = folder / "work" / "dbt", folder / "work" / "dbt.busy"
     if busy.exists():  # a killed run may have left half a parse cache

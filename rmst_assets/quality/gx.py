@@ -6,10 +6,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from rmst_assets import workers
 from rmst_assets.bundled import EXPECTATIONS
 from rmst_assets.checks import Check, Page, Severity
 from rmst_assets.errors import StudyError
@@ -23,8 +21,6 @@ OWN = "own_expectations"
 _COUNTS = ("element_count", "missing_count", "unexpected_count", "missing_percent", "unexpected_percent")
 # A minimum, a median or a set of values may be one subject's own.
 _SAFE_TO_OBSERVE = ("mean", "stdev", "sum", "count", "proportion", "table_", "type")
-_EXTREMES = {"expect_column_min_to_be_between": min, "expect_column_max_to_be_between": max}
-_LIMITS = {"min_value", "max_value", "strict_min", "strict_max"}
 
 
 @dataclass(frozen=True)
@@ -145,42 +141,9 @@ def validate(
 
 
 def validate_summary(suite: dict[str, Any], rows: list[dict[str, Any]], **parameters: Any) -> Validation:
-    if workers.is_running("checks"):
-        return workers.begin(partial(validate_summary, suite, rows, **parameters), lane="checks")()
     import pandas as pd
 
     return validate(pd.DataFrame(rows), [suite], parameters, min_cell_count=None)[0]
-
-
-def evaluate_summary(suite: dict[str, Any], rows: list[dict[str, Any]], **parameters: Any) -> Validation:
-    """The verdicts of `validate_summary` without its page, for suites that run once per outcome or level.
-
-    A call to Great Expectations costs more than an outcome's estimate. It is made only for a suite that holds
-    more than limits on a column's minimum or maximum.
-    """
-    findings = []
-    for entry in suite["expectations"]:
-        given = {
-            k: parameters.get(v["$PARAMETER"]) if isinstance(v, dict) else v
-            for k, v in entry["kwargs"].items()
-        }
-        column, extreme = given.pop("column", None), _EXTREMES.get(entry["type"])
-        if not extreme or column not in rows[0] or given.keys() - _LIMITS:
-            return validate_summary(suite, rows, **parameters)
-        value, low, high = (
-            extreme(row[column] for row in rows),
-            given.get("min_value"),
-            given.get("max_value"),
-        )
-        is_above = low is None or (value > low if given.get("strict_min") else value >= low)
-        is_below = high is None or (value < high if given.get("strict_max") else value <= high)
-        severity: Severity = "error" if entry.get("severity", "critical") == "critical" else "warn"
-        findings.append(
-            Finding(
-                entry["meta"]["check"], entry["type"], column, is_above and is_below, severity, None, False
-            )
-        )
-    return Validation(findings, Page(suite["name"], "", []))
 
 
 def _build(suite: dict[str, Any]) -> Any:

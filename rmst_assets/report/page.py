@@ -87,6 +87,12 @@ def write_report(
     return drawn
 
 
+def warm_up() -> None:
+    """Compile the templates, ahead of the report."""
+    for file in (files(__package__) / "templates").iterdir():
+        _template().environment.get_template(file.name)
+
+
 def _with_code(text: str) -> Markup:
     """Escaped text, with what a message puts in backticks set as code."""
     pieces = re.split(r"`([^`\n]+)`", text)

@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 def estimated(design: "Design", follow_up: "FollowUp") -> tuple[list[Check], "Estimates | None"]:
     """The checks on tau and on the estimate. There is no estimate where one of them blocks."""
     from rmst_assets import analysis
-    from rmst_assets.quality import gx
     from rmst_assets.quality.arms import check_matched_arms
+    from rmst_assets.quality.limits import evaluate_summary
     from rmst_assets.steps.rmst_estimate import CHECKS
 
     estimates = analysis.estimate(design, follow_up)
-    checks, _ = check_matched_arms(estimates, gx.evaluate_summary)
+    checks, _ = check_matched_arms(estimates, evaluate_summary)
     if not any(check.blocks for check in checks):
         checks += CHECKS.run(estimates)
     return checks, None if any(check.blocks for check in checks) else estimates

@@ -74,7 +74,7 @@ def _work(context: "Context") -> Findings:
         return Findings(checks=review.checks, pages=review.pages, assets=assets)
     exposed = stored.exposure(context.connection)
     arms = arms_of(stored.follow_up(context.connection, study.tau), exposed, ~exposed, study.tau)
-    arm_checks, arm_page = check_arms(study, arms, is_matched=False)
+    arm_checks, arm_page = check_arms(study, arms, is_matched=False, validate=context.validator)
     t_max = {arm.name: arm.t_max if arm.subjects else None for arm in arms}
     cohort = review.cohort.model_copy(update={"t_max": t_max, **by_arm(context.connection, study)})
     drift_checks, drift_pages = _compare_with_published(context, cohort)
@@ -128,7 +128,9 @@ def _cleaned(context: "Context") -> "Cleaned":
         return records.Cleaned(fingerprint="", review=records.Review(checks=[tests]), rows={})
     found = review(context.connection, study, context.columns, suites)
     found = found.model_copy(update={"checks": [tests, *found.checks]})
-    cleaned = records.Cleaned(fingerprint=fingerprint, review=found, rows=_count_rows(context))
+    cleaned = records.Cleaned(
+        fingerprint=fingerprint, review=found, rows=_count_rows(context), run_id=context.options.run_id
+    )
     records.keep(context.connection, cleaned)
     return cleaned
 
@@ -139,10 +141,9 @@ def _run_dbt(context: "Context") -> Check:
 
     context.release()
     layout = context.layout
-    workers.warm_up(dbt.__name__)
     answer = workers.begin(dbt.invoke, layout.root, (*dbt.BUILD, *exclusions(context.study)))
     # dbt is done before Great Expectations has loaded, which leaves time for what later steps need.
-    workers.warm_up("rmst_assets.report.figures", "rmst_assets.analysis")
+    workers.warm_up(*sources.NEEDED_LATER)
     gx.warm_up()
     nodes = answer()
     if broken := [node for node in nodes if node.status == "error"]:
@@ -206,7 +207,9 @@ def _compare_with_published(context: "Context", cohort: Cohort) -> tuple[list[Ch
     records.keep(connection, changes.Comparison(profile=new, baseline=published[-1].name, turnover=moved))
     # What was accepted is the extract that this run read, not one that another run has read since.
     is_accepted = context.options.accept_drift and context.has_read_the_sources
-    checks, page = drift.check_drift(context.study, old, new, moved, is_accepted=is_accepted)
+    checks, page = drift.check_drift(
+        context.study, old, new, moved, is_accepted=is_accepted, validate=context.validator
+    )
     return checks, [page]
 
 

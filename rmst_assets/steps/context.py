@@ -9,12 +9,13 @@ from duckdb import DuckDBPyConnection
 from rmst_assets import analysis
 from rmst_assets.cleaning.settings import Columns
 from rmst_assets.errors import RmstError
+from rmst_assets.quality import gx, limits
 from rmst_assets.result.refresh import Sections
 from rmst_assets.steps import Plan
 from rmst_assets.steps.declaration import Shape, TableSpec
 from rmst_assets.store import cohort, warehouse
 from rmst_assets.store.layout import Layout
-from rmst_assets.store.records import Record, Snapshot, kept
+from rmst_assets.store.records import Cleaned, Record, Snapshot, kept
 from rmst_assets.study import Study
 from rmst_assets.study.lock import ScoreModel, lock_file, parse_lock
 
@@ -66,6 +67,13 @@ class Context:
     def has_read_the_sources(self) -> bool:
         """Whether this run, and not another, read the sources that are in the warehouse."""
         return self.snapshot.run_id == self.options.run_id
+
+    @property
+    def validator(self) -> gx.Validator:
+        """Great Expectations, unless this run reuses a checked cohort and so need not load it."""
+        cleaned = kept(self.connection, Cleaned)
+        is_reused = cleaned and cleaned.run_id != self.options.run_id
+        return limits.evaluate_summary if is_reused else gx.validate_summary
 
     @cached_property
     def lock(self) -> ScoreModel | None:

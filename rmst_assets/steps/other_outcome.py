@@ -16,7 +16,7 @@ from rmst_assets.analysis.narrowing import matched_again, pairing_of
 from rmst_assets.checks import Check
 from rmst_assets.cleaning.settings import questions
 from rmst_assets.errors import DesignError
-from rmst_assets.quality import drift, gx
+from rmst_assets.quality import drift, limits
 from rmst_assets.quality.other_outcomes import Reader, check_complete, reworded
 from rmst_assets.result.questions import OtherOutcome, OutcomeChanges
 from rmst_assets.steps import answering, covariate_balance, matched_pairs
@@ -130,7 +130,7 @@ class Asker:
         )
         is_accepted = context.options.accept_drift and context.has_read_the_sources
         checks, _ = drift.check_drift(
-            study, old, new, moved, is_accepted=is_accepted, validate=gx.evaluate_summary
+            study, old, new, moved, is_accepted=is_accepted, validate=limits.evaluate_summary
         )
         return [check for check in checks if check.name in _DRIFT]
 

@@ -87,7 +87,7 @@ def _work(context: "Context") -> Findings:
     from rmst_assets.quality.arms import check_matched_arms
 
     estimates = analysis.estimate(context.design(), context.follow_up())
-    checks, page = check_matched_arms(estimates)
+    checks, page = check_matched_arms(estimates, context.validator)
     if any(check.blocks for check in checks):
         return Findings(checks=checks, pages=[page])
     sections = aside(_sections, estimates)

@@ -27,6 +27,7 @@ SETTLE_TIMEOUT_SECONDS = 120
 READABLE = CheckSpec(
     "sources_readable", "Every source is there, is whole, and has the columns that the study names."
 )
+NEEDED_LATER = ("rmst_assets.report.figures", "rmst_assets.analysis", "rmst_assets.report.page")
 _ROLES = {
     "records": "It has any number of records per subject.",
     "periods": "It has the periods in which each subject was observed.",
@@ -43,11 +44,10 @@ def asset_names(study: Study) -> dict[str, str]:
     return dict(zip(study.data, names, strict=True))
 
 
-def start_workers(*, is_landed: bool) -> None:
-    """Have the workers load what the later steps need, while this process loads the rest."""
+def start_worker(*, is_landed: bool) -> None:
+    """Have the worker load what the later steps need, while this process loads the rest."""
     if is_landed:
-        workers.warm_up("rmst_assets.quality.gx", lane="checks")
-        workers.warm_up("rmst_assets.report.figures", "rmst_assets.analysis")
+        workers.warm_up(*NEEDED_LATER)
     else:
         workers.warm_up("rmst_assets.cleaning.dbt")
 
@@ -130,7 +130,7 @@ def _land(context: "Context", snapshot: "Snapshot") -> "Snapshot":
     # The marks are quick to compare, and the digests are sure.
     is_same = before and is_alike and before.digests == sources.digests(study, snapshot.marks)
     tables = before.tables if before and is_same else []
-    start_workers(is_landed=bool(tables))
+    start_worker(is_landed=bool(tables))
     scratch = context.layout.work / "snapshot"
     shutil.rmtree(scratch, ignore_errors=True)
     scratch.mkdir()

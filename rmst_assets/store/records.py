@@ -76,6 +76,7 @@ class Cleaned(Kept):
     review: Review
     rows: dict[str, int]
     """By model."""
+    run_id: str = ""
 
 
 def kept(connection: DuckDBPyConnection, kind: type[K], name: str = "") -> K | None:

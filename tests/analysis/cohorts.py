@@ -79,6 +79,7 @@ class InMemory(Context):
     """Gives a step arrays in place of the warehouse."""
 
     snapshot = Snapshot(run_id="test", code_version="", study_text="", suites={})
+    validator = None
 
     def __init__(self, step, study, population, follow_up, run):
         super().__init__(step, study, Options("test"))

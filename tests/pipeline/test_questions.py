@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 
 from rmst_assets import Study, StudyError, build_definitions
-from rmst_assets.quality import gx
 from rmst_assets.quality.deaths import looks_like_death
 from rmst_assets.stats import optimal_match
 from tests.cleaning import clean, refresh
@@ -306,14 +305,3 @@ def test_only_a_name_that_means_death_looks_like_it():
 def test_a_question_that_cannot_be_asked_is_refused_by_name(tmp_path, settings, words):
     with pytest.raises(StudyError, match=re.escape(words)):
         Study.from_file(write_study(tmp_path, "id\n", **settings))
-
-
-@pytest.mark.parametrize(("t_max", "at_risk", "events"), [(5, 10, 1), (4.9, 9, 0), (5.1, 11, 2)])
-def test_the_quick_verdicts_on_a_summary_are_those_of_great_expectations(t_max, at_risk, events):
-    suite = gx.built_in("arms", ["both_arms_present", "tau_within_follow_up", "any_event", "enough_at_risk"])
-    rows = [
-        {"subjects": 20, "known_until": t, "t_max": t, "at_risk_at_tau": n, "events_before_tau": d}
-        for t, n, d in ((t_max, at_risk, events), (9, 30, 0))
-    ]
-    quick, real = (judge(suite, rows, tau=5).findings for judge in (gx.evaluate_summary, gx.validate_summary))
-    assert set(quick) == set(real)

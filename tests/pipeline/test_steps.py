@@ -5,6 +5,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import dagster as dg
 import pandas as pd
@@ -12,6 +13,7 @@ import pytest
 
 import rmst_assets
 from rmst_assets import Study, steps
+from rmst_assets.quality import gx
 from rmst_assets.steps import comparators
 from rmst_assets.steps.declaration import Findings
 from tests.cleaning import clean, refresh
@@ -75,13 +77,16 @@ def test_an_edit_to_the_design_or_the_estimate_reuses_the_cohort_and_changes_no_
         "title: A trial\nlabels: {outcome: death, columns: {age: age in years}}\n"
     )
     assert not is_cleaned_again(text)[1]
-    reused, was_cleaned = is_cleaned_again(text.replace("tau: 60", "tau: 45") + edits)
+    with patch.object(gx, "validate", side_effect=AssertionError("Great Expectations was loaded")):
+        reused, was_cleaned = is_cleaned_again(text.replace("tau: 60", "tau: 45") + edits)
     assert not was_cleaned and reused.changes.study_changed and reused.estimate.tau == 45
     assert "45 months" in said(reused, "tau_within_follow_up").message
     assert "lost 0 subjects" in said(reused, "cohort_kept").message
     anew = refresh(study, force=True)
     for key in anew.keys() - {"directory", "provenance", "changes", "sequential"}:
         assert reused[key] == anew[key], key
+    pages = [Path(result.directory, "data_docs/index.html").read_text("utf-8") for result in (reused, anew)]
+    assert ["compared directly" in page for page in pages] == [True, False]
 
     assert is_cleaned_again(text.replace("tau: 60", "tau: 500"))[0].status == "blocked"
     assert is_cleaned_again(text + "matching: {exact: [sex]}")[1]
