@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pydantic import JsonValue
 from rich import box
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -46,11 +47,9 @@ def show_diff(screen: Terminal, study: Study, names: Sequence[str]) -> None:
             table.add_row(Text(name.capitalize() if rows else "Settings: the same", "bold"))
         for row in rows:
             absent = "(default)" if name == "settings" and not row.name.startswith("(") else "–"
-            cells = (
-                f"  {row.name}",
-                *(absent if value is None else _shown(value) for value in (row.a, row.b)),
-            )
-            table.add_row(*(Text(printable(cell), "dim" if row.a == row.b else "") for cell in cells))
+            cells = (row.name, *(absent if value is None else _shown(value) for value in (row.a, row.b)))
+            label, *values = (Text(printable(cell), "dim" if row.a == row.b else "") for cell in cells)
+            table.add_row(Padding(label, (0, 0, 0, 2)), *values)
     screen.out.print(table, soft_wrap=False)
     if changes:
         screen.out.print(

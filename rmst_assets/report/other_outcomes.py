@@ -104,7 +104,7 @@ def remarks(study: Study, result: Refresh, limit: int) -> Iterator[tuple[str, st
             f"Not tested as a negative control, since an arm lost no time to it: {listed(untested, most=5)}."
         )
     if said:
-        yield "Controls", " ".join(said)
+        yield "Bias check", " ".join(said)
 
 
 def methods(study: Study, result: Refresh) -> Iterator[str]:

@@ -129,16 +129,19 @@ def _withheld(checks: Mapping[str, Sequence[Check]]) -> Said:
 
 
 def _warned(study: Study, checks: Mapping[str, Sequence[Check]]) -> Said:
-    """Each kind of warning is given in full once."""
+    """The first few kinds of warning are given in full, once each."""
     by_name: dict[str, dict[str, str]] = defaultdict(dict)
     for name, own in checks.items():
         for check in () if any(each.blocks for each in own) else answering.warnings(study, own):
             by_name[check.name][name] = check.message
     faults = []
-    for check_name, messages in by_name.items():
+    for n, (check_name, messages) in enumerate(by_name.items()):
         first, *rest = messages
-        likewise = f" It also warns for {quoted(rest, most=5)}." if rest else ""
-        faults.append(f"For '{first}', {check_name}: {messages[first]}{likewise}")
+        if n < _MOST_SAID:
+            likewise = f" It also warns for {quoted(rest, most=5)}." if rest else ""
+            faults.append(f"For '{first}', {check_name}: {messages[first]}{likewise}")
+        else:
+            faults.append(f"{check_name} warns for {quoted(messages, most=5)}; see the report.")
     return said(faults, "No check of a published outcome warns.")
 
 

@@ -3,9 +3,11 @@
 from copy import deepcopy
 from types import SimpleNamespace
 
+from rmst_assets import analysis
 from rmst_assets.checks import Check
 from rmst_assets.report import formats, other_outcomes, summaries
 from rmst_assets.steps import subgroups
+from rmst_assets.steps.other_outcomes import _warned
 from rmst_assets.store import differences
 from tests.report import refreshes
 
@@ -31,9 +33,9 @@ def test_a_negative_control_with_no_ratio_is_named_and_not_passed_over():
     found = {"injury": control(SimpleNamespace(ci_low=0.5, ci_high=2)), "rash": control(None)}
     said = dict(other_outcomes.remarks(refreshes.published().study, SimpleNamespace(other_outcomes=found), 5))
     assert (
-        "injury (an outcome that the exposure should not affect), the interval includes" in said["Controls"]
+        "injury (an outcome that the exposure should not affect), the interval includes" in said["Bias check"]
     )
-    assert said["Controls"].endswith("since an arm lost no time to it: rash.")
+    assert said["Bias check"].endswith("since an arm lost no time to it: rash.")
 
 
 def test_an_unreliable_estimate_is_held_back_everywhere_and_its_reason_is_given_once():
@@ -46,3 +48,13 @@ def test_an_unreliable_estimate_is_held_back_everywhere_and_its_reason_is_given_
     assert drawn.count("not shown") == 2
     assert "not computed" not in drawn
     assert differences._estimates(result)["IPTW RMST"] is None
+
+
+def test_many_kinds_of_warning_on_other_outcomes_are_all_named_and_only_three_are_spelled_out():
+    checks = {
+        name: [Check(f"kind_{n}", False, "warn", f"Advice {n}.") for n in range(5)]
+        for name in ("gout", "rash")
+    }
+    passed, message = _warned(analysis.settings(tau=1), checks)
+    assert not passed and message.count("Advice") == 3
+    assert message.endswith("kind_4 warns for 'gout' and 'rash'; see the report.")
