@@ -61,8 +61,7 @@ def test_the_ui_follows_the_data_and_shows_the_graph_a_failed_check_and_a_figure
         write_table(tmp_path / "cohort.csv", broken)
         assert after(2) == ["published", "blocked"]
         assert (tmp_path / "results/trial/latest").resolve().name == "0001-published"
-        page.goto(f"{url}/assets/trial/cohort?view=checks")
-        page.get_by_text("exposure_valid").first.click()
+        page.goto(f"{url}/assets/trial/cohort?view=checks&checkDetail=exposure_valid")
         page.get_by_text("'![x](/level.png) **b**' (20 rows)").first.wait_for()
 
         page.goto(f"{url}/assets/trial/rmst_estimate")
