@@ -154,6 +154,7 @@ def describe_changes(changes: Changes, result: Refresh) -> str:
         (changes.subjects_added, "subject", "added"),
         (changes.subjects_lost, "subject", "lost"),
         (changes.new_events, "new event", ""),
+        (changes.events_lost or None, "event", "lost"),
     )
     parts = [plain(f"{count(n, noun)} {verb}").strip() for n, noun, verb in counted if n is not None]
     if changes.pairs_kept is not None:

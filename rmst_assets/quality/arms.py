@@ -85,7 +85,9 @@ def check_arms(
     found = validate(suite, rows, tau=tau)
 
     def span(t: float) -> str:
-        return f"{t!r} {unit}" if t != tau and number(t) == number(tau) else f"{number(t)} {unit}"
+        # Rounding must not make tau look equal to a t_max that it is not.
+        is_near = any(arm.t_max != tau and number(arm.t_max) == number(t) == number(tau) for arm in arms)
+        return f"{f'{t:,}'.removesuffix('.0') if is_near else number(t)} {unit}"
 
     def about_tau() -> str:
         short = [arm for arm, until in zip(arms, known_until, strict=True) if until < tau]

@@ -12,7 +12,7 @@ from rmst_assets.refresh.runner import run_step
 from rmst_assets.steps import Plan
 from rmst_assets.steps.context import Options
 from tests.cleaning import clean, refresh
-from tests.studies import blocking, cohort, contents, said, warnings, write_study, write_table
+from tests.studies import blocking, cohort, contents, rmst, said, warnings, write_study, write_table
 
 FIGURES = (
     "cohort",
@@ -93,6 +93,7 @@ def test_the_history_keeps_every_attempt_and_a_bad_extract_replaces_nothing(tmp_
 
     write_table(tmp_path / "cohort.csv", a)
     assert refresh(study).estimate == first.estimate
+    assert f"{changes.new_events} events lost" in rmst("history", study).stdout
     assert [r.status for r in history(study)] == ["published", "blocked", "published", "published"]
     assert contents(first.directory) == kept
 

@@ -33,6 +33,16 @@ def test_tau_is_held_against_each_arm(tmp_path, exposed, unexposed, passed, seve
     assert (at_risk.passed, at_risk.severity) == (False, "warn")
 
 
+def test_a_tau_just_past_t_max_is_not_rounded_to_look_equal(tmp_path):
+    study = Study.from_file(write_study(tmp_path, tau=6270.001))
+    arms = tuple(
+        ArmFollowUp.of(name, np.array([t_max]), np.array([False]), study.tau)
+        for name, t_max in (("exposed", 6270.0), ("unexposed", 7000.0))
+    )
+    message = check_arms(study, arms, is_matched=False)[0][1].message
+    assert "tau is 6,270.001 months" in message and "ends at 6,270 months" in message
+
+
 def test_a_matched_sample_with_no_event_before_tau_has_no_estimate(tmp_path):
     result = refresh(write_study(tmp_path, tau=1e-4))
     assert "unit of the times" in blocking(result)["matched_any_event"] and result.estimate is None
