@@ -8,7 +8,8 @@ import subprocess
 import sys
 import time
 import urllib.request
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -26,12 +27,13 @@ from rmst_assets.store.layout import Layout
 from rmst_assets.study import Study
 
 LOCATION = "rmst_assets.assets.location"
+_MOST_OUTCOMES = 12
 
 
 def serve(screen: Terminal, files: Sequence[Path], output: Path | None, host: str, port: int) -> None:
     studies = [Study.from_file(file, output=output) for file in files]
     definitions = build_definitions(studies)  # a clash of names is better told here than in the browser
-    groups = sorted({spec.group_name or "default" for spec in definitions.resolve_all_asset_specs()})
+    groups = Counter(spec.group_name or "default" for spec in definitions.resolve_all_asset_specs())
     try:
         socket.create_server((host, port)).close()
     except OSError as error:
@@ -89,9 +91,11 @@ def serve(screen: Terminal, files: Sequence[Path], output: Path | None, host: st
     raise RmstError(f"Dagster stopped by itself. The cause is in {log.name}.")
 
 
-def graph_link(url: str, groups: Sequence[str]) -> str:
-    """The lineage page with these groups open. Without that, it shows only a closed box for each."""
-    return f"{url}/asset-groups?expanded={','.join(f'global@global:{name}' for name in groups)}"
+def graph_link(url: str, groups: Mapping[str, int]) -> str:
+    """The lineage page with its groups open, except one of so many outcomes that they would hide the rest."""
+    crowded = [name for name, size in groups.items() if name.endswith("_outcomes") and size > _MOST_OUTCOMES]
+    opened = sorted(groups.keys() - crowded)
+    return f"{url}/asset-groups?expanded={','.join(f'global@global:{name}' for name in opened)}"
 
 
 def _follow(screen: Terminal, server: "subprocess.Popen[bytes]", studies: list[Study], url: str) -> None:

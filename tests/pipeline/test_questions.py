@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -305,3 +306,14 @@ def test_only_a_name_that_means_death_looks_like_it():
 def test_a_question_that_cannot_be_asked_is_refused_by_name(tmp_path, settings, words):
     with pytest.raises(StudyError, match=re.escape(words)):
         Study.from_file(write_study(tmp_path, "id\n", **settings))
+
+
+@pytest.mark.parametrize(("outcomes", "is_open"), [(11, True), (12, False)])
+def test_the_link_to_the_lineage_leaves_many_outcomes_closed(tmp_path, outcomes, is_open):
+    from rmst_assets import build_definitions
+    from rmst_assets.cli.ui import graph_link
+
+    others = {f"o{n}": {"time": "t", "event": f"e{n}"} for n in range(outcomes)}
+    specs = build_definitions(write_study(tmp_path, other_outcomes=others)).resolve_all_asset_specs()
+    link = graph_link("", Counter(spec.group_name for spec in specs))
+    assert "_2_cohort" in link and ("_other_outcomes" in link) == is_open
