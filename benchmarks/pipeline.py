@@ -32,16 +32,17 @@ def refreshes(folder: Path, subjects: int, times: int) -> tuple[Usage, float]:
 
 
 def small(scratch: Path) -> Iterator[Row]:
-    usage, floor = refreshes(scratch / "small", 14_549, 3)
+    usage, floor = refreshes(scratch / "small", 14_549, 5)
     keep_profile("14,549", usage)
     yield Row("`rmst run` after a change of data, 14,549 subjects", in_floors(usage.seconds, floor))
-    study, edits = scratch / "small/study.yaml", []
+    study, edits, floors = scratch / "small/study.yaml", [], []
     text = study.read_text()
-    for caliper in (0.1, 0.2, 0.3):
+    for caliper in (0.1, 0.15, 0.2, 0.25, 0.3):
         study.write_text(f"{text}\nmatching: {{caliper: {caliper}}}\n")
+        floors.append(command(FLOOR))
         edits.append(command([RMST, "run", study]))
     keep_profile("a new caliper", median(edits))
-    yield Row("the same after a new caliper", in_floors(median(edits).seconds, floor))
+    yield Row("the same after a new caliper", in_floors(median(edits).seconds, median(floors).seconds))
     (scratch / "mistake.yaml").write_text("nmae: bench\n")
     quick: list[tuple[str, list[str | Path], int]] = [
         ("the same with nothing changed", ["run", study], 0),
