@@ -23,6 +23,7 @@ from typing import IO, Any, TypeVar, cast
 from rmst_assets.errors import RmstError
 
 T = TypeVar("T")
+_LARGE_BYTES = 1_000_000
 _local = threading.local()
 
 
@@ -112,6 +113,16 @@ def _warm_up(module: str) -> None:
     gc.enable()
 
 
+def _answer(request: bytes) -> tuple[Exception | None, Any]:
+    try:
+        function, arguments = pickle.loads(request)
+        return None, function(*arguments)
+    except (RmstError, OSError) as error:
+        return error, None
+    except Exception:
+        return RuntimeError(traceback.format_exc()), None
+
+
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # On Windows, loading SciPy hangs while another thread waits on descriptor 0, so the pipes move.
@@ -135,16 +146,11 @@ def _serve() -> None:
         if isinstance(request, str):
             _warm_up(request)
             continue
-        answer: tuple[Exception | None, Any]
-        try:
-            function, arguments = pickle.loads(request)
-            answer = (None, function(*arguments))
-        except (RmstError, OSError) as error:
-            answer = (error, None)
-        except Exception:
-            answer = (RuntimeError(traceback.format_exc()), None)
-        pickle.dump(answer, answers)
+        pickle.dump(_answer(request), answers)
         answers.flush()
+        if len(request) > _LARGE_BYTES:
+            del request
+            gc.collect()
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Runs one step: under the study's lock, on verified inputs, leaving a record only once it is whole."""
 
+import gc
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -15,6 +16,8 @@ from rmst_assets.store.disk import writing
 from rmst_assets.store.records import Record, Snapshot
 from rmst_assets.study import Study
 from rmst_assets.wording import listed, plain
+
+_LARGE_COHORT = 100_000
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,9 @@ def run_step(step: str, study: Study, options: Options) -> Done:
                 return done
             finally:
                 context.release()
+                # The command collects seldom, and a step's arrays would pile up under the next one's.
+                if (cohort := context.sections.cohort) and cohort.subjects > _LARGE_COHORT:
+                    gc.collect(1)
 
 
 def _perform(context: Context) -> Done:
