@@ -52,9 +52,7 @@ def arms_of(
     )
 
 
-def check_matched_arms(
-    estimates: Estimates, validate: gx.Validator = gx.validate_summary
-) -> tuple[list[Check], Page]:
+def check_matched_arms(estimates: Estimates, validate: gx.Validator) -> tuple[list[Check], Page]:
     sets, study = estimates.design.sets, estimates.study
     return check_arms(
         study,
@@ -69,7 +67,7 @@ def check_arms(
     arms: tuple[ArmFollowUp, ArmFollowUp],
     *,
     is_matched: bool,
-    validate: gx.Validator = gx.validate_summary,
+    validate: gx.Validator,
 ) -> tuple[list[Check], Page]:
     """The checks, and their Data Docs page."""
     tau, unit = study.tau, study.outcome.time_unit

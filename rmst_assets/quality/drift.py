@@ -32,7 +32,7 @@ def check_drift(
     moved: Turnover,
     *,
     is_accepted: bool,
-    validate: gx.Validator = gx.validate_summary,
+    validate: gx.Validator,
 ) -> tuple[list[Check], Page]:
     """The checks, and their Data Docs page."""
     limits = study.drift

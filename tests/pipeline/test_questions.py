@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 from rmst_assets import Study, StudyError, build_definitions
+from rmst_assets.cli.ui import graph_link
 from rmst_assets.quality.deaths import looks_like_death
 from rmst_assets.stats import optimal_match
 from tests.cleaning import clean, refresh
@@ -310,9 +311,6 @@ def test_a_question_that_cannot_be_asked_is_refused_by_name(tmp_path, settings, 
 
 @pytest.mark.parametrize(("outcomes", "is_open"), [(11, True), (12, False)])
 def test_the_link_to_the_lineage_leaves_many_outcomes_closed(tmp_path, outcomes, is_open):
-    from rmst_assets import build_definitions
-    from rmst_assets.cli.ui import graph_link
-
     others = {f"o{n}": {"time": "t", "event": f"e{n}"} for n in range(outcomes)}
     specs = build_definitions(write_study(tmp_path, other_outcomes=others)).resolve_all_asset_specs()
     link = graph_link("", Counter(spec.group_name for spec in specs))

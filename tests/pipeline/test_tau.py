@@ -3,6 +3,7 @@ import pytest
 
 from rmst_assets import Study
 from rmst_assets.quality.arms import ArmFollowUp, check_arms
+from rmst_assets.quality.gx import validate_summary
 from tests.cleaning import refresh
 from tests.studies import blocking, cohort, said, write_study
 
@@ -27,7 +28,7 @@ def test_tau_is_held_against_each_arm(tmp_path, exposed, unexposed, passed, seve
         ArmFollowUp.of(name, np.array(rows, float)[:, 0], np.array(rows)[:, 1] == 1, 5)
         for name, rows in (("exposed", exposed), ("unexposed", unexposed))
     )
-    _, tau, at_risk = check_arms(study, arms, is_matched=False)[0]
+    _, tau, at_risk = check_arms(study, arms, is_matched=False, validate=validate_summary)[0]
     assert (tau.passed, tau.severity) == (passed, severity)
     assert words in tau.message
     assert (at_risk.passed, at_risk.severity) == (False, "warn")
@@ -39,7 +40,7 @@ def test_a_tau_just_past_t_max_is_not_rounded_to_look_equal(tmp_path):
         ArmFollowUp.of(name, np.array([t_max]), np.array([False]), study.tau)
         for name, t_max in (("exposed", 6270.0), ("unexposed", 7000.0))
     )
-    message = check_arms(study, arms, is_matched=False)[0][1].message
+    message = check_arms(study, arms, is_matched=False, validate=validate_summary)[0][1].message
     assert "tau is 6,270.001 months" in message and "ends at 6,270 months" in message
 
 
